@@ -1,0 +1,1 @@
+"""Regular order reductions of singular differential and delay equations."""

@@ -1,0 +1,1 @@
+"""What odered writes: tables, reports, plots and checkpoints."""

@@ -1,0 +1,1 @@
+"""The numerical methods. They know nothing of YAML, sympy or click."""

@@ -1,0 +1,1 @@
+"""The sympy side: derivatives, series and code generation."""
