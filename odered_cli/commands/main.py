@@ -12,7 +12,6 @@ from typing import Any
 import click
 
 from odered_cli.commands import messages
-from odered_cli.output.text import printable
 from odered_cli.problem.errors import InputError
 from odered_cli.version import __version__
 
@@ -85,9 +84,11 @@ def _failures_as_exit_codes() -> Iterator[None]:
             raise
         sys.stdout.flush()
     except click.ClickException as refusal:
-        if not isinstance(refusal, click.exceptions.NoArgsIsHelpError):
-            refusal.message = printable(refusal.message)
-        raise
+        # Click quotes the arguments that it refuses, control characters and all.
+        shown = io.StringIO()
+        refusal.show(shown)
+        messages.note(shown.getvalue().rstrip("\n"))
+        raise click.exceptions.Exit(refusal.exit_code) from None
     except InputError as refusal:
         messages.error(str(refusal))
         raise click.exceptions.Exit(EXIT_BAD_INPUT) from None

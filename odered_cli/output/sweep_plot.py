@@ -1,0 +1,138 @@
+"""The picture of a sweep: for each value, a curve over one varied name or a map over two."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from odered_cli.output.figure import add_legend, draw_curve, drawable, label, picture, say_if_empty
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+
+Columns = Mapping[str, np.ndarray]
+
+_SUCCESSES = frozenset({"completed", "stopped_by_event"})
+# None of these colours is in the maps' colour scale.
+_FAILURE_STYLES = (("#D55E00", "X"), ("#999999", "s"), ("#CC79A7", "D"), ("#000000", "^"), ("#F5C6A5", "v"))
+_MOST_PANELS = 12
+# In inches, with the labels.
+_PANEL_SIZE = (4.0, 3.0)
+_SINGLE_PANEL_SIZE = (6.4, 4.2)
+# Values that span less than this factor read well on a linear axis, however they are spaced.
+_LOGARITHMIC_SPAN = 50
+
+
+def plot_sweep(
+    path: str, title: str, varied: Mapping[str, ArrayLike], values: Mapping[str, ArrayLike], status: Sequence[str]
+) -> None:
+    """Draw a sweep. Each array has an entry for each grid point; the grid may be unfinished.
+
+    A name that takes only one value does not count as varied. With more than two, each value is drawn as dots
+    against the first. A failed point is marked by its status, and its values, which are not results, are left out.
+    """
+    everything = {name: drawable(column) for name, column in varied.items()}
+    grid = {name: column for name, column in everything.items() if len(np.unique(column)) > 1}
+    grid = grid or dict(list(everything.items())[:1])
+    statuses = np.array(status, dtype=str)
+    failures = {str(name): statuses == name for name in np.unique(statuses) if name not in _SUCCESSES}
+    succeeded = np.isin(statuses, list(_SUCCESSES))
+    panels = {name: np.where(succeeded, drawable(values[name]), np.nan) for name in list(values)[:_MOST_PANELS]}
+    if len(values) > len(panels):
+        title = f"{title} (the first {len(panels)} of {len(values)} values)"
+    panels = panels or {"succeeded": np.where(succeeded, 1.0, np.nan)}
+
+    across = 2 if len(panels) == 4 else min(len(panels), 3)
+    down = math.ceil(len(panels) / across)
+    width, height = _PANEL_SIZE if len(panels) > 1 else _SINGLE_PANEL_SIZE
+    with picture(path, title, (width * across, height * down + 0.5)) as figure:
+        draw = _draw_map if len(grid) == 2 else _draw_profile
+        marks: dict[str, Artist] = {}
+        for index, (name, column) in enumerate(panels.items()):
+            marks = draw(figure.add_subplot(down, across, index + 1), grid, name, column, failures)
+        if marks:
+            add_legend(figure, marks, loc="outside lower center", ncols=1 + 2 * across)
+
+
+def _draw_profile(axes: Axes, grid: Columns, name: str, values: np.ndarray, failures: Columns) -> dict[str, Artist]:
+    x_name, x = next(iter(grid.items()))
+    order = np.argsort(x, kind="stable")
+    style = {} if len(grid) == 1 else {"linestyle": "none", "marker": "o", "markersize": 2.5, "markevery": None}
+    draw_curve(axes, x[order], values[order], **style)
+    axes.set(xlabel=label(x_name), ylabel=label(name), xscale=_scale(np.unique(x)))
+    axes.margins(0.04, 0.08)
+    say_if_empty(axes)
+
+    marks: dict[str, Artist] = {}
+    for index, (status, failed) in enumerate(failures.items()):
+        colour, marker = _FAILURE_STYLES[index % len(_FAILURE_STYLES)]
+        (marks[status],) = axes.plot(
+            x[failed],
+            np.zeros(failed.sum()),
+            transform=axes.get_xaxis_transform(),
+            color=colour,
+            marker=marker,
+            mew=0,
+            linestyle="none",
+            clip_on=False,
+            zorder=3,
+        )
+    return marks
+
+
+def _draw_map(axes: Axes, grid: Columns, name: str, values: np.ndarray, failures: Columns) -> dict[str, Artist]:
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+    from matplotlib.ticker import MaxNLocator
+
+    (x_name, x), (y_name, y) = grid.items()
+    (xs, column), (ys, row) = np.unique(x, return_inverse=True), np.unique(y, return_inverse=True)
+    axes.set(xlabel=label(x_name), ylabel=label(y_name), xscale=_scale(xs), yscale=_scale(ys))
+    axes.set_title(label(name), fontsize=10)
+    axes.grid(False)
+
+    def paint(entries: np.ndarray, colours: str | ListedColormap) -> QuadMesh:
+        cells = np.full((len(ys), len(xs)), np.nan)
+        cells[row, column] = entries
+        # As vectors, ten thousand cells make a huge file with seams between them.
+        return axes.pcolormesh(_edges(xs), _edges(ys), np.ma.masked_invalid(cells), cmap=colours, rasterized=True)
+
+    mesh = paint(values, "viridis")
+    finite = values[np.isfinite(values)]
+    if len(finite):
+        are_counts = bool((finite == np.round(finite)).all())
+        ticks = MaxNLocator(6, integer=True, min_n_ticks=1) if are_counts else None
+        axes.figure.colorbar(mesh, ax=axes, ticks=ticks, pad=0.02)
+
+    marks: dict[str, Artist] = {}
+    for index, (status, failed) in enumerate(failures.items()):
+        colour, _ = _FAILURE_STYLES[index % len(_FAILURE_STYLES)]
+        paint(np.where(failed, 1.0, np.nan), ListedColormap([colour]))
+        marks[status] = Patch(color=colour)
+    return marks
+
+
+def _scale(levels: np.ndarray) -> str:
+    """The axis scale: logarithmic for sorted values, such as 1e-6, 1e-4, 1e-2, that it spreads more evenly."""
+    if len(levels) < 3 or not 0 < _LOGARITHMIC_SPAN * levels[0] <= levels[-1]:
+        return "linear"
+
+    def widest_gap(positions: np.ndarray) -> float:
+        return float(np.diff(positions).max() / np.ptp(positions))
+
+    return "log" if widest_gap(np.log(levels)) < widest_gap(levels) else "linear"
+
+
+def _edges(levels: np.ndarray) -> np.ndarray:
+    """The borders of the cells around two or more sorted values."""
+    is_logarithmic = _scale(levels) == "log"
+    centres = np.log(levels) if is_logarithmic else levels
+    middles = (centres[:-1] + centres[1:]) / 2
+    edges = np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+    return np.exp(edges) if is_logarithmic else edges

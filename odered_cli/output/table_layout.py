@@ -1,0 +1,122 @@
+"""Finding the table in a CSV file: its separator, its header row and its rows of data."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from odered_cli.output.table_numbers import is_number
+from odered_cli.problem.errors import Fault, InputError
+
+# In order of preference: a comma may also be a decimal mark, and a space may be padding.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+# Excel's way of declaring the separator, on the first line.
+_DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*(?=[\r\n]|$)', re.IGNORECASE)
+# The layout is judged from this many rows: enough to get past any title block.
+_SAMPLE_ROWS = 60
+
+
+class Row(NamedTuple):
+    """A row that is not blank: its cells are trimmed, and the empty ones at its end are left out."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+    @property
+    def numbers(self) -> int:
+        return sum(map(is_number, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        # A spreadsheet's error values, such as #N/A and #NUM!, are data.
+        return self.cells[0].startswith("#") and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]|##+", self.cells[0])
+
+
+def split_table(text: str, source: str) -> tuple[Row, list[Row], str]:
+    """The header, the rows below it, and the separator. Titles, comments and blank rows are left out."""
+    text = text.rstrip("\x1a")  # the end-of-file mark of old Windows programs
+    if declared := _DECLARATION.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _detect_separator(text, source)
+    rows = list(_rows(text, separator, source))
+    if not rows:
+        raise InputError(Fault(source, None, "there is no table: the input is empty", "Give a header row and numbers."))
+
+    candidates = _header_candidates(rows[:_SAMPLE_ROWS])
+    if not candidates:
+        fix = "Put the columns' names above the numbers, such as t,x,x'."
+        raise InputError(Fault(source, rows[0].line, "there is no header row", fix))
+    header = candidates[-1]
+    if len(candidates) > 1 and header.filled > 1:
+        cause = f"either line {candidates[-2].line} or line {header.line} could be the header"
+        raise InputError(Fault(source, header.line, cause, "Keep one row of names. Start the other with #."))
+    return header, [row for row in rows if row.line > header.line and not row.is_comment], separator
+
+
+def _rows(text: str, separator: str, source: str, strict: bool = True) -> Iterator[Row]:
+    # The csv module's strict mode would refuse the harmless padding after a closing quote.
+    if '" ' in text and separator != " ":
+        text = re.sub(rf'" +(?={re.escape(separator)}|\r|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for record in reader:
+            cells = [cell.strip() for cell in record]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as failure:
+        if strict:
+            fix = "Check that each quotation mark opens or closes a whole cell."
+            raise InputError(Fault(source, line, f"this row is not valid CSV ({failure})", fix)) from None
+
+
+def _detect_separator(text: str, source: str) -> str:
+    """The separator that gives a header of several names, and below it the largest share of numbers."""
+
+    def merit(separator: str) -> tuple[bool, float]:
+        sample = list(itertools.islice(_rows(text, separator, source, strict=False), _SAMPLE_ROWS))
+        header = next(reversed(_header_candidates(sample)), Row(0, []))
+        body = [row for row in sample if row.line > header.line and not row.is_comment]
+        splits = header.filled > 1 and (not body or any(len(row.cells) > 1 for row in body))
+        share = sum(row.numbers for row in body) / max(1, sum(row.filled for row in body))
+        # A space is in most titles, so it counts only if it separates numbers.
+        return splits and (separator != " " or share > 0), share
+
+    return max(_SEPARATORS, key=merit)
+
+
+def _header_candidates(sample: list[Row]) -> list[Row]:
+    """The fullest of the rows above the data."""
+    rows = [row for row in sample if not row.is_comment]
+    start = _start_of_data(rows)
+    if start == 0 and rows:
+        # NumPy's savetxt writes the header as a comment.
+        above = [row for row in sample if row.line < rows[0].line]
+        if not above:
+            return []
+        line, (first, *others) = above[-1]
+        name = first.lstrip("# ")
+        header = Row(line, [name, *others] if name else others)
+        return [header] if header.filled >= rows[0].filled else []
+    fullest = max((row.filled for row in rows[:start]), default=0)
+    return [row for row in rows[:start] if row.filled == fullest]
+
+
+def _start_of_data(rows: list[Row]) -> int:
+    """The first row with a number, unless it is part of a title block (`tau,0.02`) above a fuller row of names."""
+    start = next((index for index, row in enumerate(rows) if row.numbers), len(rows))
+    for index in range(start + 1, len(rows) - 1):
+        is_names = not rows[index].numbers and rows[index + 1].numbers
+        if is_names and rows[index].filled > max(row.filled for row in rows[:index]):
+            return index + 1
+    return start
