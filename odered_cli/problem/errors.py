@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from odered_cli.problem import limits
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -26,3 +28,44 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
+
+
+class Refusal(Exception):
+    """A fault found by code that does not know the place; its caller adds that."""
+
+    def __init__(self, cause: str, fix: str = "") -> None:
+        super().__init__(cause, fix)
+        self.cause = cause
+        self.fix = fix
+
+
+class FileTooLarge(Refusal):
+    """A limit on the whole file was passed, so reading must not go on."""
+
+
+class Faults:
+    """Collects the faults of one source, so that they are reported together."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.found: list[Fault] = []
+
+    def add(self, line: int | None, cause: str, fix: str = "") -> None:
+        fault = Fault(self.source, line, cause, fix)
+        if fault in self.found:
+            return
+        if len(self.found) == limits.FAULTS:
+            raise InputError(*self._by_line(), Fault(self.source, None, f"stopped after {limits.FAULTS} faults"))
+        self.found.append(fault)
+
+    def refuse(self, line: int | None, refusal: Refusal) -> None:
+        self.add(line, refusal.cause, refusal.fix)
+        if isinstance(refusal, FileTooLarge):
+            self.raise_if_any()
+
+    def raise_if_any(self) -> None:
+        if self.found:
+            raise InputError(*self._by_line()) from None
+
+    def _by_line(self) -> list[Fault]:
+        return sorted(self.found, key=lambda fault: (fault.line is None, fault.line))

@@ -1,0 +1,26 @@
+"""How large a problem may be. Each limit is far above real use and keeps a refusal quick."""
+
+FILE_BYTES = 1_000_000
+YAML_NESTING = 20
+YAML_VALUES = 50_000  # with aliases expanded
+FAULTS = 50  # past this many the file is probably not a problem file at all
+
+NAME_LENGTH = 64
+NUMBER_LENGTH = 400
+BRACKET_NESTING = 40  # the parser spends about ten Python frames on each level
+WRITTEN_TERMS = 200_000  # in the whole file
+
+# sympy sees an expression with its definitions and functions written out and its derivatives taken.
+EXPANDED_DEPTH = 100  # sympy spends several Python frames on each level
+EXPANDED_TERMS = 200_000
+EXPANDED_TERMS_IN_FILE = 5_000_000
+EXPANSION_STEPS = 300_000  # our own work while following function calls
+DERIVATIVE_ORDER = 20
+COUPLED_DELAYS = 10  # implicit delays that must be solved for together
+
+# sympy computes with written numbers exactly, and Python prints no integer above 4300 digits.
+EXACT_DIGITS = 4_000
+EXPONENT = 10_000
+
+ROWS = 10**9  # that `every` may ask for
+COUNT = 10**18  # iteration and step counts must fit a 64-bit integer

@@ -1,0 +1,45 @@
+"""The JSON Schema of a problem file, for editors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from odered_cli.problem.keys import FLAGS, SECTIONS, Form, Key
+
+
+def json_schema() -> dict[str, Any]:
+    """It describes the keys in their usual spelling. Only the reader can check the expressions."""
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "odered problem file",
+        **_object(SECTIONS),
+        "anyOf": [{"required": ["initial"]}, {"required": ["history"]}],
+    }
+
+
+def _object(keys: Sequence[Key]) -> dict[str, Any]:
+    return {
+        "type": "object",
+        "properties": {key.name: {"description": key.description, **_value(key)} for key in keys},
+        "required": [key.name for key in keys if key.required],
+        "additionalProperties": False,
+    }
+
+
+def _value(key: Key) -> dict[str, Any]:
+    expression = {"type": ["string", "number"]}
+    match key.form:
+        case Form.TEXT | Form.EXPRESSION:
+            return expression
+        case Form.CHOICE:
+            return {"enum": list(dict.fromkeys(word if word[0].isalpha() else int(word) for word in key.choices))}
+        case Form.FLAG:
+            return {"enum": [True, False, *FLAGS]}
+        case Form.NAMES | Form.EQUATIONS:
+            item = {"type": "string", "pattern": "="} if key.form is Form.EQUATIONS else {"type": "string"}
+            return {"anyOf": [{"type": "array", "items": item, "minItems": 1}, item]}
+        case Form.NAMED:
+            return {"type": "object", "additionalProperties": expression}
+        case Form.GROUP:
+            return _object(key.keys)
+        case Form.EVENTS:
+            return {"type": "object", "additionalProperties": {"anyOf": [_object(key.keys), expression]}}
