@@ -40,7 +40,6 @@ class Row(NamedTuple):
 
 def split_table(text: str, source: str) -> tuple[Row, list[Row], str]:
     """The header, the rows below it, and the separator. Titles, comments and blank rows are left out."""
-    text = text.rstrip("\x1a")  # the end-of-file mark of old Windows programs
     if declared := _DECLARATION.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:

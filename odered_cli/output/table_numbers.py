@@ -10,8 +10,8 @@ import numpy as np
 from odered_cli.output.text import one_line
 from odered_cli.problem.errors import Fault, InputError
 
-# Typeset minus signs, and Fortran's exponent letter.
-_PLAIN_SIGNS = str.maketrans({**dict.fromkeys("−–‐‑－", "-"), "d": "e", "D": "e"})
+# Typeset minus signs, the full-width point, and Fortran's exponent letter.
+_PLAIN_SIGNS = str.maketrans({**dict.fromkeys("−–‐‑－", "-"), "．": ".", "d": "e", "D": "e"})
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a"})
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _SPACERS = " \u00a0\u202f\u2009'’"
@@ -26,6 +26,8 @@ _NUMBER = {
 }
 # 1,234 and 1.234: either a little over one, or a little over a thousand.
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d?\d?[.,]\d\d\d")
+# These have one reading whichever mark the file uses, and a change of locale often passes them by.
+_SCIENTIFIC = re.compile(r"[+-]?\d[.,]\d+[eE][+-]?\d+")
 _RESAVE = "Save the file with one decimal mark throughout, and no thousands separators."
 
 
@@ -61,8 +63,8 @@ class Notation:
         if is_missing(cell):
             return math.nan
         text = cell.translate(_PLAIN_SIGNS)
-        if _INFINITY.fullmatch(text):
-            return float(text)
+        if _INFINITY.fullmatch(text) or _SCIENTIFIC.fullmatch(text):
+            return float(text.replace(",", "."))
         other = _OTHER_MARK[self.decimal_mark]
         if _NUMBER[self.decimal_mark].fullmatch(text) and (self.groups_thousands or other not in text):
             return float(re.sub(f"[{other}{_SPACERS}]", "", text).replace(",", "."))

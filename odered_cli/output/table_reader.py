@@ -2,7 +2,6 @@
 
 import re
 import sys
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +11,10 @@ from odered_cli.output.table_numbers import find_notation, is_missing, is_number
 from odered_cli.output.text import one_line
 from odered_cli.problem.decoding import decode
 from odered_cli.problem.errors import Fault, InputError
+from odered_cli.problem.spelling import normalise
 
 STANDARD_INPUT_NAME = "<stdin>"
 
-# What word processors and typeset papers put in the place of a prime.
-_PRIMES = str.maketrans({**dict.fromkeys("′’‘´`ʹʼ", "'"), **dict.fromkeys('″”“"', "''"), "‴": "'''", "⁗": "''''"})
 # The apostrophe that keeps a spreadsheet from running a cell as a formula.
 _FORMULA_GUARD = re.compile(r"^'(?=\s*[=+\-@])")
 _OTHER_FORMATS = {
@@ -91,9 +89,8 @@ def _cells_by_name(header: Row, rows: list[Row], source: str) -> dict[str, list[
 
 
 def column_name(cell: str) -> str:
-    """A header cell as a problem file would spell it, with plain primes and no invisible characters."""
-    visible = "".join(character for character in cell if unicodedata.category(character) != "Cf")
-    return unicodedata.normalize("NFC", _FORMULA_GUARD.sub("", visible).translate(_PRIMES)).strip()
+    """A header cell as the reader of problem files spells it: x′ is x', and the micro sign is mu."""
+    return normalise(_FORMULA_GUARD.sub("", cell)).strip()
 
 
 def _counts_rows(column: list[str]) -> bool:

@@ -62,6 +62,7 @@ def test_a_picture_is_written_from_a_file(plot, tmp_path):
         ([], "t\n1\n", "nothing to draw against t"),
         ([], "t,x\n1,nan\n", "no row has a finite value of both t and x"),
     ],
+    ids=lambda value: "table" if value is CSV else None,
 )
 def test_refusals(plot, args, table, message):
     result = plot(*args, table=table)

@@ -32,6 +32,8 @@ SAME_TABLE = {
     "empty columns": CLEAN.replace("\n", ",,\n").replace(",", ",,"),
     "padding": CLEAN.replace(",", " , "),
     "typeset": CLEAN.replace("'", "′").replace("-", "−"),
+    "full width": CLEAN.replace("1.5", "１．５"),
+    "exponents with points": EUROPEAN.replace("-0,002", "-2.0e-3"),
     "fortran": CLEAN.replace("-0.002", "-2D-3"),
     "savetxt": "# " + CLEAN.replace(",", "  "),
     "comments": "# a, b, c, d\n" + CLEAN + "# end\n",
