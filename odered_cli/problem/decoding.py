@@ -43,10 +43,15 @@ def plain_lines(text: str) -> str:
 
 
 def _decode_unmarked(data: bytes) -> str:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
+    text = data.decode("utf-8", "surrogateescape")
+    if text.isascii():
+        return text
+    not_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    strays = len(text) - len(text.encode("utf-8", "ignore").decode("utf-8"))
+    if 2 * strays >= not_ascii:
         return data.decode("cp1252")
+    # UTF-8 into which another editor has put a few bytes of its own.
+    return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -47,11 +47,12 @@ _COMMA, _BAR = "\ufdd0", "\ufdd1"
 _FORBIDDEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufdd0\ufdd1\ufffe\uffff]")
 _ODD_SPACE = re.compile("[\t\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _YAML_ADVICE = (
+    ("nesting", "Flatten it."),
     ("mapping values", "Check the indentation and the space after each colon. Put text that holds `: ` in quotes."),
     ("sequence entries", "Write a minus sign with no space after it, and start a list on a new line."),
     ("flow", "Close each `{` and `[`, part the entries with commas, and use round brackets in expressions there."),
     ("quoted", 'Close the quotes. Put text that holds primes in double quotes ("), or in none.'),
-    ("expected ':'", "Write `key: value`, with a space after the colon. Indent a line that continues the one above."),
+    ("expected ':'", "Put a space after a key's colon and `- ` before an equation, and indent a continued line."),
     ("alias", "A value cannot begin with `*`. Indent a line that continues the one above."),
     ("", "Check the indentation: the entries of a section line up, and each equation begins with `- `."),
 )
@@ -92,6 +93,7 @@ def _check_characters(text: str, source: str) -> None:
 def _masked(text: str) -> str:
     """The text as YAML should see it. Each character keeps its place."""
     text = _ODD_SPACE.sub(" ", text)
+    text = re.sub(r"(?m)^( *)(?:``(?=`)|//)", r"\1# ", text)  # a Markdown fence, or a comment in JSON
     text = re.sub(r"(?m)^( *)[–−—•](?= )", r"\1-", text)
     text = re.sub(r"\|(?![-+0-9]{0,2} *(?:#|$))", _BAR, text, flags=re.MULTILINE)
     # Between `{ }` or `[ ]` YAML would cut `max(x, y)` at its comma.

@@ -8,13 +8,13 @@ FAULTS = 50  # past this many the file is probably not a problem file at all
 NAME_LENGTH = 64
 NUMBER_LENGTH = 400
 BRACKET_NESTING = 40  # the parser spends about ten Python frames on each level
-WRITTEN_TERMS = 200_000  # in the whole file
+WRITTEN_TERMS = 150_000  # in the whole file
 
 # sympy sees an expression with its definitions and functions written out and its derivatives taken.
 EXPANDED_DEPTH = 100  # sympy spends several Python frames on each level
 EXPANDED_TERMS = 200_000
 EXPANDED_TERMS_IN_FILE = 5_000_000
-EXPANSION_STEPS = 300_000  # our own work while following function calls
+EXPANSION_STEPS = 200_000  # our own work while following function calls
 DERIVATIVE_ORDER = 20
 COUPLED_DELAYS = 10  # implicit delays that must be solved for together
 

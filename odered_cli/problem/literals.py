@@ -11,6 +11,7 @@ from odered_cli.problem.errors import Refusal
 from odered_cli.problem.printing import show
 from odered_cli.problem.wording import quote
 
+_SHORT = 50  # digits; a longer power is only estimated, since computing it is the cost to avoid
 _USE_A_PARAMETER = "If it is meant, give the exponent a name under `parameters`."
 
 
@@ -75,7 +76,9 @@ def _sum_or_product(node: s.Sum | s.Product, parts: Sequence[Literal]) -> Litera
     for value, digits, digits_under_exp in parts:
         under_exp += digits_under_exp
         if not isinstance(value, Fraction):
-            other_digits = max(other_digits, digits) if adding else other_digits + digits
+            # Fractions that are added share one denominator; short ones mostly have it already.
+            separate = adding and (value is None or digits <= _SHORT)
+            other_digits = max(other_digits, digits) if separate else other_digits + digits
         if value is None:
             symbolic += 1
         else:
@@ -104,8 +107,9 @@ def _power(node: s.Power, base: Literal, exponent: Literal) -> Literal:
         )
     digits = base.digits * max(1.0, abs(float(exponent.value)))
     _check_digits(node, digits)
-    if isinstance(base.value, Fraction) and isinstance(exponent.value, Fraction) and exponent.value.denominator == 1:
-        return exact(base.value**exponent.value.numerator)
+    whole = exponent.value == int(exponent.value) and isinstance(exponent.value, Fraction)
+    if isinstance(base.value, Fraction) and whole and digits <= _SHORT:
+        return exact(base.value ** int(exponent.value))
     return Literal(value, digits)
 
 

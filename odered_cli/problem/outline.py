@@ -26,26 +26,24 @@ def key_name(written: str) -> str:
     return re.sub(r"[-\s]+", "_", spelling.normalise(written).strip().lower())
 
 
-def is_empty(value: Value) -> bool:
-    if isinstance(value, Scalar):
-        return not value.text.strip() or (not value.style and value.text in ("~", "null"))
-    return not (value.items if isinstance(value, Items) else value.entries)
+def _declares_null(root: Table) -> bool:
+    sections = (section for _, section in root.entries if isinstance(section, Table))
+    return any(name.text == "null" for section in sections for name, _ in section.entries)
 
 
 def read_outline(root: Table, faults: Faults) -> Outline:
-    return _Outliner(faults).read(root)
+    return _Outliner(faults, _declares_null(root)).read(root)
 
 
 class _Outliner:
-    def __init__(self, faults: Faults) -> None:
+    def __init__(self, faults: Faults, null_is_a_name: bool) -> None:
         self._faults = faults
+        self._null_is_a_name = null_is_a_name
         self._outline = Outline()
 
     def read(self, root: Table) -> Outline:
         outline = self._outline
         for key, line, value in self._keyed(root, SECTIONS, None):
-            if key.name in outline.lines:
-                outline.damaged.add(key.name)
             outline.lines.setdefault(key.name, line)
             faults_before = len(self._faults.found)
             self._section(key, value)
@@ -63,24 +61,31 @@ class _Outliner:
             name = key_name(written.text)
             key = known.get(name) or self._refuse_unknown(written, known, owner)
             if key is None:
-                lost = lost or name not in SECTION_OF_OPTION or SECTION_OF_OPTION[name] == "time"
+                # It may be a required key under another name, or a part of `time` that lacks its indent.
+                lost = lost or SECTION_OF_OPTION.get(name, "time") == "time"
                 if owner is None and name not in SECTION_OF_OPTION and not isinstance(value, Scalar):
                     self._outline.damaged.update(known)
                 continue
             if name in seen:
                 self._faults.add(written.line, *given_twice(name, seen[name]))
             seen.setdefault(name, written.line)
-            # `null` may be the name of a parameter.
-            if not is_empty(value) or (key.required and isinstance(value, Scalar) and value.text == "null" and owner):
+            if not self._is_empty(value, key):
                 entries.append((key, written.line, value))
         for key in keys:
             if key.required and all(key is not entry[0] for entry in entries):
                 self._outline.damaged.add(owner or key.name)
-                if key.name in seen or not lost:
+                if key.name in seen or not lost or not (owner or entries):
                     cause = f"{quote(key.name)} is {'empty' if key.name in seen else 'missing'}"
                     cause += f" under {quote(owner)}" if owner else ""
                     self._faults.add(seen.get(key.name, table.line), cause, f"Write, for example, {_example(key)}.")
         return entries
+
+    def _is_empty(self, value: Value, key: Key) -> bool:
+        if not isinstance(value, Scalar):
+            return not (value.items if isinstance(value, Items) else value.entries)
+        if value.text == "null" and self._null_is_a_name and key.form is Form.EXPRESSION:
+            return False
+        return not value.text.strip() or (not value.style and value.text in ("~", "null"))
 
     def _refuse_unknown(self, written: Scalar, known: dict[str, Key], owner: str | None) -> Key | None:
         name = key_name(written.text)

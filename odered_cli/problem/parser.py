@@ -345,9 +345,9 @@ class Parser:
             return Refusal(f"two numbers run together in {self._place()}", "Write a number without separators.")
         if token.kind in ("name", "number") or token.text in ("(", "[", "√"):
             product = before.text + "*" + token.text + ("...)" if token.text == "(" else "")
-            fix = f"Write a product with `*`: {quote(product)}." + " Numbers carry no units." * (
-                before.kind == "number"
-            )
+            fix = f"Write a product with `*`: {quote(product)}."
+            if (before.kind, token.kind) == ("number", "name") and self._text[token.start - 1] == " ":
+                fix += " Leave out a unit."
             return Refusal(f"an operator is missing before {quote(token.text)} in {self._place()}", fix)
         fix = _SIGN_ADVICE.get(token.text, "The operators are + - * / and ^.")
         return Refusal(f"unexpected {quote(token.text)} in {self._place()}", fix)

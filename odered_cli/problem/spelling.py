@@ -37,8 +37,8 @@ _NOT_LETTERS = (
 
 NAME = rf"[^\W\d{_NOT_LETTERS}](?:[^\W{_NOT_LETTERS}]|[{_MARKS}])*"
 SUPERSCRIPT = f"[{_RAISED}]+"
-_NAME = re.compile(NAME)
-_KEPT = re.compile(f"([{_NOT_LETTERS}]+)")
+# Normalisation takes quadratic time in a run of accents, so it goes word by word; no name is cut by the bound.
+_WORD = f"[^ -/{_NOT_LETTERS}]{{1,{4 * limits.NAME_LENGTH}}}"
 _DIFF = re.compile(r"diff\(\s*([^\s,]+)\s*,\s*([0-9]{1,2})\s*\)")
 
 
@@ -47,9 +47,7 @@ def normalise(text: str) -> str:
     text = text.translate(_TRANSLATION)
     if text.isascii():
         return text
-    pieces = _KEPT.split(text)
-    pieces[::2] = [unicodedata.normalize("NFKC", piece) for piece in pieces[::2]]
-    return "".join(pieces)
+    return re.sub(_WORD, lambda word: unicodedata.normalize("NFKC", word[0]), text)
 
 
 def lowered(superscript: str) -> str:
@@ -58,6 +56,8 @@ def lowered(superscript: str) -> str:
 
 def without_dots(name: str) -> tuple[str, int]:
     """Newton's notation: ẍ is x and 2."""
+    if name.isascii() or len(name) > limits.NAME_LENGTH:
+        return name, 0
     letters = unicodedata.normalize("NFD", name)
     bare = "".join(letter for letter in letters if letter not in _DOTS)
     return unicodedata.normalize("NFC", bare), sum(_DOTS.get(letter, 0) for letter in letters)
@@ -68,7 +68,7 @@ def checked_name(text: str) -> str:
     name = normalise(text).strip()
     if len(name) > limits.NAME_LENGTH:
         raise Refusal(f"the name {quote(name)} is longer than {limits.NAME_LENGTH} characters", "Shorten it.")
-    if not _NAME.fullmatch(name):
+    if not (name.isascii() and name.isidentifier()) and not re.fullmatch(NAME, name):
         raise Refusal(f"{quote(text)} is not a name", "Begin with a letter, and go on with letters, digits or `_`.")
     return name
 

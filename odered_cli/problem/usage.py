@@ -59,7 +59,7 @@ class Analyser:
             found = arguments[node.name] if arguments and node.name in arguments else self.names.get(node.name)
             if found is None:
                 raise FaultyName(node.name)
-            return found
+            return _within_limits(found)
         if isinstance(node, s.Number):
             return Usage(literal=literals.exact(node.value))
         if isinstance(node, s.Reserved):

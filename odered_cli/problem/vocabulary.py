@@ -53,6 +53,8 @@ class Vocabulary:
             return "Write `exp(x)` for e^x, or declare `e` under `parameters`."
         if name.lower() in ("inf", "infinity", "nan"):
             return "Every number must be finite. Leave a key out to set no limit."
+        if name.lower() in ("null", "none", "na"):
+            return "The value is missing: give a number."
         for other in known:
             if _greek_name(other) == name.lower() or _greek_name(name) == other.lower():
                 return f"Did you mean {quote(other)}?"
