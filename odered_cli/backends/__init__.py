@@ -1,0 +1,1 @@
+"""Turning a model's straight-line code and the solvers' kernels into NumPy calls or machine code."""
