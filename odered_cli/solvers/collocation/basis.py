@@ -1,0 +1,78 @@
+"""The polynomials in which a variable is expanded on one element, with x from -1 to 1."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from odered_cli.solvers.chebyshev import differentiation, polynomials
+from odered_cli.solvers.kernel import Array, Indices
+
+
+class Basis(NamedTuple):
+    """Tables indexed by variable, then by the order of the derivative in x, then by basis function."""
+
+    series: Array
+    nodal: Array
+    left: Array
+    right: Array
+    fit: Array  # by variable: from the reduced-order derivative at the nodes to the coefficients
+    full_orders: Indices
+    fractions: Array  # the Gauss nodes, from 0 to 1
+    root_weights: Array
+    running_integral: Array  # from values at the nodes to their integral up to each node, over 0 to 1
+
+
+def _jacobi_series(count: int, beta: int, terms: int) -> Array:
+    """Chebyshev series of the Jacobi polynomials P(0, beta), times ((1 + x)/2)^(beta/2): an orthogonal family."""
+    times_x = (np.eye(terms, k=1) + np.eye(terms, k=-1)) / 2
+    times_x[0, 1] = 1.0
+    rows = [np.linalg.matrix_power((np.eye(terms) + times_x) / 2, beta // 2)[0]]
+    rows.append(rows[0] + (beta + 2) / 2 * (rows[0] @ times_x - rows[0]))
+    for k in range(2, count):
+        s = 2 * k + beta
+        grown = (s - 1) * (s * (s - 2) * rows[-1] @ times_x - beta**2 * rows[-1])
+        rows.append((grown - 2 * (k - 1) * (k + beta - 1) * s * rows[-2]) / (2 * k * (k + beta) * (s - 2)))
+    return np.array(rows[:count])
+
+
+@cache
+def _functions(order: int, full_order: int, derivatives: int, terms: int) -> Array:
+    """Function j below the full order has derivative j equal to 1 at the left end; the rest vanish there.
+
+    So the conditions that join two elements touch only the first few unknowns of the second.
+    """
+    identity = np.eye(terms)
+    integral = np.array([np.append(chebyshev.chebint(row, lbnd=-1), 0.0 * row)[:terms] for row in identity])
+    monomials = [np.linalg.matrix_power(integral, j)[0] for j in range(full_order)]
+    higher = _jacobi_series(terms - full_order, 2 * (full_order - order), terms)
+    tables = np.zeros((derivatives, terms, terms))
+    for k in range(derivatives):
+        for j in range(k, full_order):
+            tables[k, j] = monomials[j - k]
+        change = np.linalg.matrix_power(integral, order - k) if k < order else differentiation(terms, k - order)
+        tables[k, full_order:] = higher @ change
+    return tables
+
+
+@cache
+def make_basis(orders: tuple[int, ...], full_orders: tuple[int, ...], derivatives: int, terms: int) -> Basis:
+    # Two nodes beyond the unknowns let the residual show what an element cannot hold.
+    nodes, weights = legendre.leggauss(terms - min(orders) + 2)
+    pairs = list(zip(orders, full_orders, strict=True))
+    series = np.array([_functions(order, full_order, derivatives, terms) for order, full_order in pairs])
+    nodal = series @ polynomials(nodes, terms)
+    left = np.tile(np.eye(derivatives, terms), (len(orders), 1, 1))  # exact below the full order, and used only there
+    root_weights = np.sqrt(weights / 2)
+    fits = {pair: nodal[pairs.index(pair), pair[0], pair[0] :] for pair in set(pairs)}
+    for (order, full_order), values in fits.items():
+        inverse = root_weights[:, None] * np.linalg.pinv(values * root_weights, rcond=math.ulp(0.0))
+        fits[order, full_order] = np.hstack([np.zeros((len(nodes), order)), inverse])
+    to_series = np.linalg.inv(polynomials(nodes, len(nodes)))
+    integrals = chebyshev.chebint(to_series, lbnd=-1, axis=1) @ polynomials(nodes, len(nodes) + 1) / 2
+    fit = np.array([fits[pair] for pair in pairs])
+    return Basis(
+        series, nodal, left, series.sum(axis=3), fit, np.array(full_orders), (nodes + 1) / 2, root_weights, integrals
+    )

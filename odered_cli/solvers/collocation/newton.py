@@ -1,0 +1,99 @@
+"""Solving for a run of elements, and measuring how well they hold the solution."""
+
+import numpy as np
+
+from odered_cli.solvers.arithmetic import copy, largest, product
+from odered_cli.solvers.collocation.joints import joint
+from odered_cli.solvers.collocation.least_squares import correct
+from odered_cli.solvers.collocation.linearise import Linearisation, allow_errors, linearise, nodal_slots, survey
+from odered_cli.solvers.collocation.window import ERROR, Window, fit_element, publish
+from odered_cli.solvers.kernel import TINY, kernel
+from odered_cli.solvers.progress import is_first_motion
+from odered_cli.solvers.system import Control, System, evaluate_many
+from odered_cli.solvers.track import Track
+
+SOLVED = 0.3  # a defect this small, in units of the tolerance, needs no further correction
+TAIL = 0.1  # the error of a series, against its last two terms
+CORRECTIONS = 12
+SWEEPS = 40
+SWEEP_GAIN = 0.7  # sweeps go on while each cuts the change to this fraction
+FREE_SWEEPS = 3  # the first few may gain nothing, as in any Picard iteration
+
+
+@kernel
+def sweep(system: System, control: Control, track: Track, window: Window, piece: int) -> None:
+    """Improves a new element by fixed-point iteration, which solves it outright where the singular term is weak."""
+    element = piece - track.cursor[0]["count"]
+    unknowns, half = window.unknowns[element], track.widths[piece] / 2
+    best, least = unknowns.copy(), np.inf
+    flow = np.empty((system.columns, len(window.basis.fractions)))
+    for count in range(SWEEPS):
+        times, slots, _ = nodal_slots(system, control, track, window, piece, piece, True)
+        evaluate_many(system.flow, times, slots, system.constants, flow)
+        before, change = unknowns.copy(), 0.0
+        fit_element(system, track, window, piece, flow[system.tops])
+        for variable in range(len(unknowns)):
+            below = system.orders[variable] - 1
+            size = control.rtol * largest(best[variable, below:]) + TINY
+            size += window.allowed[element, system.tops[variable]] * half**below
+            moved = largest(unknowns[variable] - before[variable]) / size
+            change = moved if not moved <= change else change
+        is_gaining = change < SWEEP_GAIN * least
+        if change < least:
+            best, least = before, change
+        if change < 0.1 * SOLVED:
+            return
+        if not (is_gaining or (count < FREE_SWEEPS and change < np.inf)):
+            break
+    for variable in range(len(unknowns)):
+        copy(best[variable], unknowns[variable], unknowns.shape[1])
+    publish(system, track, window, piece)
+
+
+@kernel
+def settle(system: System, control: Control, track: Track, window: Window, first: int, last: int, pinned: bool) -> int:
+    """Solves for the elements `first` to `last` and notes their errors. Returns the corrections made, or -1."""
+    removed, before = np.inf, np.inf
+    for corrections in range(CORRECTIONS + 1):
+        point = linearise(system, control, track, window, first, last)
+        if not largest(point.residuals.ravel()) < np.inf:
+            return -1
+        if first == last and corrections == 0:
+            survey(system, track, window, point)
+        allow_errors(system, control, track, window, point)
+        defect = _measure(system, control, track, window, point, pinned)
+        # What no correction removes is the elements' own truncation error.
+        to_come = removed * min(1.0, removed / before) if corrections > 1 else removed
+        if defect <= SOLVED or to_come <= SOLVED * max(1.0, defect):
+            return corrections
+        if corrections == CORRECTIONS or (corrections > 3 and removed > before):
+            break
+        before, removed = removed, correct(system, control, track, window, point, pinned)
+    return -1
+
+
+@kernel
+def _measure(
+    system: System, control: Control, track: Track, window: Window, point: Linearisation, pinned: bool
+) -> float:
+    """Returns the largest defect: the integrated residual or a weighted jump. An error also counts the series' tail."""
+    count, nodes, terms = track.cursor[0]["count"], len(window.basis.fractions), track.series.shape[2]
+    worst = 0.0
+    for piece in range(point.first, point.last + 1):
+        at, width, allowed = (piece - point.first) * nodes, track.widths[piece], window.allowed[piece - count]
+        jumps, weights = joint(system, track, window, point, piece, pinned)
+        jump = largest((jumps * weights).ravel())
+        integrals = product(point.residuals[:, at : at + nodes].copy(), window.basis.running_integral)
+        defect, tail = jump, 0.0
+        for variable in range(len(system.orders)):
+            top = system.tops[variable]
+            if track.states[piece, top] == 0 and is_first_motion(control, track.edges[piece], width):
+                continue
+            defect = max(defect, width * largest(integrals[variable]) / allowed[top])
+            degree = terms - system.orders[variable]
+            tail = max(tail, largest(track.series[piece, top, degree - 1 : degree + 1]) / allowed[top])
+        window.traits[piece - count, ERROR] = max(defect, TAIL * tail)
+        if piece > point.first:
+            window.traits[piece - count - 1, ERROR] = max(window.traits[piece - count - 1, ERROR], jump)
+        worst = max(worst, defect)
+    return worst

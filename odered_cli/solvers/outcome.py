@@ -1,0 +1,64 @@
+"""Every way in which a solver hands back control."""
+
+from enum import IntEnum
+
+
+class Outcome(IntEnum):
+    RUNNING = 0
+    PAUSED = 1  # the buffers are full or the turn is used up; call again
+    COMPLETED = 2
+    STOPPED_BY_EVENT = 3
+    INTERRUPTED = 4
+    NO_CONVERGENCE = 5
+    STEP_UNDERFLOW = 6
+    NOT_FINITE = 7
+    MAX_STEPS = 8
+    STIFF = 9
+    CHATTER = 10
+    NEEDS_FUTURE = 11
+    PAST_FORGOTTEN = 12
+    NO_SLOW_SOLUTION = 13
+    MODES_MERGE = 14
+
+    @property
+    def is_failure(self) -> bool:
+        return self > Outcome.INTERRUPTED
+
+    @property
+    def status(self) -> str:
+        """The report's word for it."""
+        return _FILED_UNDER.get(self, self).name.lower()
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+
+_FILED_UNDER = {
+    Outcome.RUNNING: Outcome.INTERRUPTED,
+    Outcome.PAUSED: Outcome.INTERRUPTED,
+    Outcome.STIFF: Outcome.MAX_STEPS,
+    Outcome.CHATTER: Outcome.STEP_UNDERFLOW,
+    Outcome.NEEDS_FUTURE: Outcome.NOT_FINITE,
+    Outcome.PAST_FORGOTTEN: Outcome.NOT_FINITE,
+    Outcome.NO_SLOW_SOLUTION: Outcome.NO_CONVERGENCE,
+    Outcome.MODES_MERGE: Outcome.NO_CONVERGENCE,
+}
+
+_REASONS = {
+    Outcome.NO_CONVERGENCE: "the iteration did not converge. Try --method auto, or raise --maxiter or --accuracy",
+    Outcome.STEP_UNDERFLOW: "the step size underflowed. Look for a singularity there, or try a looser --rtol",
+    Outcome.NOT_FINITE: "the equation has no finite value. Check the parameters and the initial values",
+    Outcome.MAX_STEPS: "the limit on steps was reached. Raise solver.max_steps or loosen --rtol",
+    Outcome.STIFF: "the problem is stiff: an explicit method would need more than solver.max_steps steps. "
+    "Without a history, --method auto solves stiff problems; with one, raise the limit or shorten the run",
+    Outcome.CHATTER: "a switch chatters: each side drives the solution back to the other. "
+    "Smooth it, as with tanh(x/width), or stop there with an event",
+    Outcome.NEEDS_FUTURE: "a shifted argument lies ahead of t, where a delay equation with a history has no values. "
+    "Keep the delay positive, or remove `history` to ask for the reduction",
+    Outcome.PAST_FORGOTTEN: "a delay jumped back beyond the stored past. The Python function solve() keeps all of it",
+    Outcome.NO_SLOW_SOLUTION: "no regular reduction was found beyond this point: every continuation runs away or "
+    "meets a singularity, as when an orbit falls into a charge. Stop earlier, or make the singular term smaller",
+    Outcome.MODES_MERGE: "the slow and fast modes merge, so no regular reduction exists. "
+    "Make the singular term or the delay smaller",
+}
