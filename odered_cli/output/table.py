@@ -26,13 +26,15 @@ def format_row(cells: Iterable[Cell]) -> str:
 class TableWriter:
     """Streams blocks of rows. Nothing is written before `start` or the first rows."""
 
-    def __init__(self, stream: TextIO, columns: Sequence[str], integer_columns: Iterable[str] = ()) -> None:
+    def __init__(
+        self, stream: TextIO, columns: Sequence[str], integer_columns: Iterable[str] = (), has_header: bool = False
+    ) -> None:
         self._stream = stream
         self._columns = tuple(columns)
         integers = set(integer_columns)
         self._integer_indices = [index for index, name in enumerate(self._columns) if name in integers]
         self._row_format = ",".join(["%r"] * len(self._columns)) + "\n"
-        self._started = False
+        self._started = has_header
 
     def start(self) -> None:
         """Write the header, unless it has been written."""

@@ -1,0 +1,38 @@
+"""Solving a problem from Python."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from odered_cli.problem.model import Problem
+from odered_cli.problem.overrides import text_with_overrides
+from odered_cli.problem.settings import resolve
+from odered_cli.running.run import Request, Run
+from odered_cli.solution import Solution
+
+
+def solve(
+    problem: Problem,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    backend: str = "auto",
+    estimate: bool = True,
+    at: Sequence[float] | None = None,
+    **options: Any,
+) -> Solution:
+    """Computes the reduction, or for a plain problem the solution.
+
+    `parameters` overrides parameters, constant delays and initial values, by name. `options` override the file's
+    `method`, `rtol`, `atol`, `accuracy`, `maxiter`, `first_step`, `max_step`, `max_steps`, `start`, `end` and `every`.
+    The error is estimated on the rows that `odered run` would write, or at the times `at`.
+
+    Bad input raises `InputError`. A failed integration does not raise: see `Solution.success` and the report.
+    """
+    values = dict(parameters or {})
+    request = Request(at=at, estimate=estimate, backend=backend, keeps_past=True)
+    run = Run(problem, resolve(problem, values, **options), request)
+    if estimate:
+        for _ in run.blocks():
+            pass
+    else:
+        run.finish_without_rows()
+    return Solution(run, lambda: text_with_overrides(problem, values, **options))

@@ -1,0 +1,59 @@
+"""`odered run`: solve a problem and write its rows."""
+
+import click
+
+from odered_cli.commands.options import FILE, read_problem, solver_options
+
+
+@click.command("run")
+@click.argument("file", type=FILE)
+@click.option("-o", "--output", type=FILE, metavar="OUT.csv", help="Write the rows here. [default: standard output]")
+@click.option("--report", type=FILE, metavar="OUT.json", help="Write the report here.")
+@click.option("--plot", type=FILE, metavar="OUT.png", help="Draw the run, as .png, .svg or .pdf.")
+@solver_options
+@click.option("--every", metavar="DT", help="Write a row at each multiple of DT. [default: 501 rows]")
+@click.option("--at", metavar="T1,T2,...", help="Write rows at exactly these times.")
+@click.option("--steps", is_flag=True, help="Write a row at each accepted step, with its iterations.")
+@click.option("--derivatives", type=int, default=0, metavar="K", help="Add columns for derivatives up to order K.")
+@click.option("--strict", is_flag=True, help="Exit with 4 unless the tolerance is met.")
+@click.option("--no-estimate", is_flag=True, help="Skip the second solve that measures the error.")
+@click.option("--checkpoint", type=FILE, metavar="F", help="Save the state here: at intervals, on Ctrl-C, at the end.")
+@click.option("--resume", type=FILE, metavar="F", help="Continue from a checkpoint. With -o, adds to that file.")
+@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+def command(
+    file: str,
+    output: str | None,
+    report: str | None,
+    plot: str | None,
+    assignments: tuple[str, ...],
+    backend: str,
+    at: str | None,
+    steps: bool,
+    derivatives: int,
+    strict: bool,
+    no_estimate: bool,
+    checkpoint: str | None,
+    resume: str | None,
+    quiet: bool,
+    **options: str | None,
+) -> None:
+    """Solve a problem file, write CSV, and say how wrong the answer may be.
+
+    \b
+    Examples:
+      odered run problems/abraham_lorentz.yaml -o orbit.csv --plot orbit.png
+      odered examples paper_delay | odered run - --method auto --set r=0.36 --at 1,2,3
+    """
+    from odered_cli.commands.run_session import Destinations, conduct, listed_times
+    from odered_cli.problem.settings import resolve
+    from odered_cli.running.run import Request, Run
+
+    if sum([options["every"] is not None, at is not None, steps]) > 1:
+        raise click.UsageError("--every, --at and --steps each choose the rows: give only one.")
+    if strict and no_estimate:
+        raise click.UsageError("--strict needs the error estimate: leave out --no-estimate.")
+    destinations = Destinations(output, report, plot, checkpoint)
+    destinations.check(file, resume)
+    problem = read_problem(file, assignments, **options)
+    request = Request(listed_times(problem, at), steps, derivatives, not no_estimate, backend)
+    raise SystemExit(conduct(Run(problem, resolve(problem), request), destinations, resume, strict, quiet))

@@ -1,0 +1,167 @@
+"""Seeing a run through at the command line: its files, its progress, interruptions and the summary."""
+
+import json
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odered_cli.commands import messages
+from odered_cli.output import checkpoint
+from odered_cli.output.destination import check_destinations, open_output, write_atomically
+from odered_cli.output.resumed_table import keep_rows_until
+from odered_cli.output.run_picture import RunPicture
+from odered_cli.output.table import TableWriter
+from odered_cli.problem.errors import Fault, InputError
+from odered_cli.problem.model import Kind, Problem
+from odered_cli.problem.overrides import constant_value
+from odered_cli.running.report import is_truncated, report_of
+from odered_cli.running.run import Run
+from odered_cli.solvers.kernel import Array
+from odered_cli.solvers.outcome import Outcome
+
+CHECKPOINT_SECONDS = 1.0
+CHECKPOINT_SHARE = 0.05  # of the run's time, at most, goes into writing checkpoints
+RELEASE_SECONDS = 5.0  # the longest that a reader waits for rows
+KINDS = {Kind.REDUCTION: "order reduction", Kind.DELAY: "plain delay equation", Kind.ODE: "plain ODE"}
+
+
+class Destinations(NamedTuple):
+    output: str | None
+    report: str | None
+    plot: str | None
+    checkpoint: str | None
+
+    def check(self, file: str, resume: str | None) -> None:
+        if self.plot is not None:
+            from odered_cli.output.plots import check_plot_path
+
+            check_plot_path(self.plot, "--plot")
+        outputs = {"-o": "-" if self.output is None else self.output, "--report": self.report, "--plot": self.plot}
+        check_destinations({**outputs, "--checkpoint": self.checkpoint}, [file])
+        if resume is not None:
+            check_destinations(outputs, [resume])
+
+
+def listed_times(problem: Problem, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    return [constant_value(problem, part, "--at") for part in text.strip().removesuffix(",").split(",")]
+
+
+def conduct(run: Run, destinations: Destinations, resume: str | None, strict: bool, quiet: bool) -> int:
+    """Returns the exit code."""
+    if not quiet:
+        run.backend.announce = messages.note
+    is_in_order = run.listed is None or np.array_equal(run.listed.given, run.listed.times)
+    if not is_in_order and (resume or destinations.checkpoint):
+        raise InputError(Fault("--at", None, "a run with checkpoints needs its times in order", "Sort them."))
+    is_continued = False
+    if resume is not None:
+        checkpoint.restore(run, resume)
+        is_continued = keep_rows_until(destinations.output, run.columns, run.direction, run.released_until)
+    picture = RunPicture(run) if destinations.plot else None
+    unordered: list[Array] = []
+    with open_output(destinations.output, append=is_continued) as stream, _stopping_gently(run):
+        counts = run.columns[-2:] if run.request.steps else ()
+        table = TableWriter(stream, run.columns, counts, has_header=is_continued)
+        for rows in _released_rows(run, destinations.checkpoint, picture, quiet):
+            if is_in_order:
+                table.write(rows)
+            else:
+                unordered.append(rows)
+        if unordered and run.listed:
+            rows, places = np.concatenate(unordered), np.searchsorted(run.listed.times, run.listed.given)
+            table.write(rows[places[places < len(rows)]])
+        table.start()
+    report = report_of(run, run.problem.text)
+    _summarise(run, report, quiet)
+    if destinations.report:
+        write_atomically(destinations.report, (json.dumps(report, indent=2, ensure_ascii=False) + "\n").encode())
+    if picture and destinations.plot:
+        picture.draw(destinations.plot, report["events"])
+    if run.outcome is Outcome.INTERRUPTED:
+        return 130
+    return 3 if run.outcome.is_failure else 4 if strict and not report["tolerance_met"] else 0
+
+
+def _released_rows(run: Run, saved_to: str | None, picture: RunPicture | None, quiet: bool) -> Iterator[Array]:
+    """A checkpoint follows the rows that it covers, so a kill between the two loses none."""
+    interval = CHECKPOINT_SECONDS if saved_to else RELEASE_SECONDS
+    due = time.monotonic() + interval
+    with _progress(run, quiet) as show:
+        for rows in _blocks(run):
+            show()
+            if picture:
+                picture.add(rows)
+            is_due = time.monotonic() >= due
+            if rows.shape[1] == 0:
+                run.wants_release = is_due
+                continue
+            yield rows
+            if is_due:
+                began = time.monotonic()
+                if saved_to:
+                    checkpoint.save(run, saved_to)
+                due = time.monotonic() + max(interval, (time.monotonic() - began) / CHECKPOINT_SHARE)
+    if saved_to:
+        checkpoint.save(run, saved_to)
+
+
+def _blocks(run: Run) -> Iterator[Array]:
+    try:
+        yield from run.blocks()
+    except KeyboardInterrupt:
+        if not run.backend.is_compiling:
+            raise
+        yield from run.blocks()  # the compiler was cut off between two turns, so the run is whole
+
+
+@contextmanager
+def _stopping_gently(run: Run) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the run after its turn; a second ends it at once."""
+
+    def stop(_number: int, _frame: Any) -> None:
+        is_urgent, run.is_interrupted = run.is_interrupted or run.backend.is_compiling, True
+        if is_urgent:
+            raise KeyboardInterrupt
+
+    with ExitStack() as handlers:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            handlers.callback(signal.signal, number, signal.signal(number, stop))
+        yield
+
+
+@contextmanager
+def _progress(run: Run, quiet: bool) -> Iterator[Callable[[], object]]:
+    if quiet or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    origin, end = run.answer.control.origin, run.answer.control.end
+    with tqdm(total=1.0, delay=1.0, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+        yield lambda: bar.update(min((run.t_end - origin) / (end - origin), 1.0) - bar.n)
+
+
+def _summarise(run: Run, report: dict[str, Any], quiet: bool) -> None:
+    if not quiet:
+        steps, counts = report["steps"], report["iterations"]
+        work = f"{steps['accepted']} steps ({steps['rejected']} rejected)"
+        if run.answer.control.maxiter > 0:
+            work += f", {counts['min']} to {counts['max']} iterations each"
+        events = f", {len(report['events'])} events" if len(report["events"]) > 1 else ""
+        method = f"{report['method']} on the {report['backend']} back end"
+        messages.note(f"{KINDS[run.problem.kind]}, by {method}: {work}{events}, {report['seconds']:.2g} s")
+    if run.outcome.is_failure:
+        messages.error(f"{run.problem.source}: {report['message']}")
+    elif not quiet or run.outcome is Outcome.INTERRUPTED:
+        messages.note(report["message"])
+    if run.request.estimate and not report["tolerance_met"] and not is_truncated(run):
+        messages.warn(report["verdict"])
+    elif not quiet:
+        messages.note(report["verdict"])

@@ -1,0 +1,120 @@
+"""From a problem and its settings to the passes that solve it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from odered_cli.backends.interpreted import routine_of, system_of
+from odered_cli.backends.model import Model
+from odered_cli.problem.errors import Fault, InputError
+from odered_cli.problem.model import Kind, Problem, Settings
+from odered_cli.solvers.integration import Plan
+from odered_cli.solvers.kernel import EPSILON, Array
+from odered_cli.solvers.system import Control, System
+
+PAPER_METHODS = ("dop853", "dopri5")
+FIRST_TIGHTNESS = 0.03  # errors of a step add up, and the dense polynomial's are larger than those at its ends
+REFERENCE_TIGHTNESS = 0.01  # of the answer's
+TIGHTEST_RTOL = 1e-15
+LATE_ITERATION = 1e9  # the full equation is the limit of a right side that changes with the iteration
+
+
+def direction_of(settings: Settings) -> float:
+    return 1.0 if settings.end > settings.start else -1.0
+
+
+def column_signs(system: System, direction: float) -> Array:
+    """Turn the state columns of the system, which runs forward, into the user's, and back."""
+    return direction ** system.slots[: system.columns, 1]
+
+
+def tunes_itself(settings: Settings) -> bool:
+    return settings.method not in PAPER_METHODS
+
+
+def least_tightness(settings: Settings) -> float:
+    return min(TIGHTEST_RTOL / settings.rtol, 1.0) if settings.rtol else 1e-6
+
+
+def first_tightness(settings: Settings) -> float:
+    """The factor on the user's tolerances that a step must meet."""
+    return max(FIRST_TIGHTNESS, least_tightness(settings)) if tunes_itself(settings) else 1.0
+
+
+def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: float) -> Plan:
+    direction, is_reduction = direction_of(settings), problem.kind is Kind.REDUCTION
+    system = system_of(model, np.array([*settings.constants, direction, LATE_ITERATION]))
+    method = _automatic(is_reduction) if settings.method == "auto" else settings.method
+    has_iterates = is_reduction or (problem.kind is Kind.ODE and (problem.uses_iteration or problem.zeroth_order))
+    control = Control(
+        origin=direction * settings.start,
+        end=direction * settings.end,
+        rtol=max(settings.rtol * tightness, EPSILON / 4),
+        atol=settings.atol * tightness,
+        accuracy=float(settings.accuracy),
+        maxiter=settings.maxiter if has_iterates and not tunes_itself(settings) else -1,
+        max_step=settings.max_step or math.inf,
+        max_steps=min(settings.max_steps, 2**59),
+        halves_landings=False,
+        leaves_when_stiff=settings.method == "auto",
+    )
+    state = _initial_state(problem, system, settings, control.origin)
+    history_switches = routine_of(model, "history_switches")
+    return Plan(
+        system,
+        control,
+        method,
+        state,
+        settings.first_step,
+        is_reduction,
+        False,
+        model.shifts_are_constant,
+        history_switches,
+    )
+
+
+def reference_plan(answer: Plan) -> Plan:
+    """A second solve that shares no error with the answer: tighter, on another mesh, and never the paper's iteration."""
+    control, system = answer.control, answer.system
+    control = control._replace(
+        rtol=max(min(control.rtol, 1e-7) * REFERENCE_TIGHTNESS, EPSILON / 4),
+        atol=control.atol * REFERENCE_TIGHTNESS * min(1.0, 1e-7 / control.rtol),
+        maxiter=-1,
+        max_step=control.max_step * 0.61,
+        max_steps=control.max_steps * 10,
+        halves_landings=True,
+        leaves_when_stiff=True,
+    )
+    events = system.events.copy()
+    events[:, 1] = 0  # it must reach the answer's stopping time, wherever its own would be
+    return replace(
+        answer,
+        system=system._replace(events=events),
+        control=control,
+        method="collocation" if answer.method == "collocation" else _automatic(answer.is_reduction),
+        state=answer.state * (1 + EPSILON),  # the initial values are rounded too, which chaos makes count
+        first_step=answer.first_step and answer.first_step * 0.61,
+        is_reference=True,
+    )
+
+
+def _automatic(is_reduction: bool) -> str:
+    return "collocation" if is_reduction else "dop853"
+
+
+def _initial_state(problem: Problem, system: System, settings: Settings, origin: float) -> Array:
+    state = np.array(settings.initial, float)
+    if settings.end < settings.start:
+        state *= column_signs(system, -1.0)
+    if None not in settings.initial:
+        return state
+    history = system.history.at_point(origin, state, system.constants)
+    for column, (variable, order) in enumerate(system.slots[: system.columns, :2].tolist()):
+        if settings.initial[column] is None:
+            state[column] = history[variable * system.history_orders + order]
+            if not math.isfinite(state[column]):
+                line = problem.lines.get(("history", problem.variables[variable]))
+                cause = f"the history gives {problem.state_names[column]} no finite value at the start"
+                raise InputError(Fault(problem.source, line, cause, "Mend the history, or give it under `initial`."))
+    return state
