@@ -22,10 +22,11 @@ SOLVER_SOURCE = """
 import numba
 from {module} import advance as kernel
 from odered_cli.backends.native import OPTIONS
+from odered_cli.backends.references import by_reference
 
 @numba.njit(cache=True, nogil=True, **OPTIONS)
 def advance(system, control, track, work, turn):
-    return kernel(system, control, track, work, turn).value
+    return kernel(by_reference(system), by_reference(control), by_reference(track), by_reference(work), turn).value
 """
 ROUTINES_HEADER = """
 import numba

@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from odered_cli.backends import interpreted
+from odered_cli.backends.deferred import DeferredCompiler
 from odered_cli.backends.source import ELEMENTARY
 from odered_cli.solvers import system
 from odered_cli.solvers.kernel import REGISTRY
@@ -52,9 +53,11 @@ def _evaluate(routine: Any, t: Any, slots: Any, constants: Any, out: Any) -> Non
 
 
 def _substitute(function: Callable[..., Any], compiled: Callable[..., Any], options: dict[str, Any]) -> None:
-    overload(function, jit_options={**OPTIONS, "fastmath": False, "forceinline": False, **options}, strict=False)(
-        lambda *_: compiled
-    )
+    overload(
+        function,
+        jit_options={**OPTIONS, "pipeline_class": DeferredCompiler, "fastmath": False, "forceinline": False, **options},
+        strict=False,
+    )(lambda *_: compiled)
 
 
 _substitute(system.evaluate, _evaluate, {"_nrt": False, "forceinline": True})

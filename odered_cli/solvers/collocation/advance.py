@@ -12,6 +12,7 @@ from odered_cli.solvers.collocation.window import (
     IS_PINNED,
     LONGEST_WINDOW,
     RUNAWAY_RATE,
+    TRUNCATION,
     Window,
     fit_element,
     move_element,
@@ -135,8 +136,8 @@ def _add_element(system: System, control: Control, track: Track, window: Window)
         sweep(system, control, track, window, piece)
         corrections = settle(system, control, track, window, piece, piece, is_pinned)
         is_finite = largest(track.states[piece + 1]) < np.inf
-        factor = MOST_SHRINK if corrections < 0 else _width_factor(window, traits[ERROR])
         is_good = corrections >= 0 and traits[ERROR] <= 1
+        factor = MOST_SHRINK if corrections < 0 else _width_factor(window, traits[TRUNCATION if is_good else ERROR])
         if is_good and len(system.watches) > 0 and may_hide_pulse(system, control, track, piece):
             is_good, factor = False, 0.4
         if not is_good:

@@ -3,11 +3,13 @@
 import numpy as np
 
 from odered_cli.solvers.collocation.linearise import Linearisation
-from odered_cli.solvers.collocation.window import Window
+from odered_cli.solvers.collocation.window import RUNAWAY_RATE, Window
 from odered_cli.solvers.kernel import Array, kernel
 from odered_cli.solvers.lookup import value_in
 from odered_cli.solvers.system import System
 from odered_cli.solvers.track import Track
+
+FAINT_HOLD = 1e-3
 
 
 @kernel
@@ -24,9 +26,13 @@ def joint(
     weights = np.zeros_like(jumps)
     rate, allowed = 2.0 / track.widths[piece], window.allowed[element]
     if piece > point.first or pinned:
+        # The future fixes a runaway too. A faint hold on the past still fixes all other modes, and yields on that one.
+        hold = FAINT_HOLD if piece == point.first and window.traits[element, RUNAWAY_RATE] < np.inf else 1.0
         for entry in range(len(system.partials)):
             slot = system.slots[system.partials[entry, 1]]
-            weight = point.magnitudes[piece - point.first, entry] / allowed[system.tops[system.partials[entry, 0]]]
+            weight = (
+                hold * point.magnitudes[piece - point.first, entry] / allowed[system.tops[system.partials[entry, 0]]]
+            )
             for order in range(slot[1] - 1, system.orders[slot[0]] - 1, -1):
                 weights[slot[0], order] = max(weights[slot[0], order], weight)
                 weight *= rate

@@ -18,14 +18,13 @@ from odered_cli.solvers.track import Track
 
 STATE_WEIGHT = 100.0  # keeps the state's jumps far below the tolerance
 SMOOTHING = 0.1  # the weight of the last element's highest coefficient, against 1 for its residual
+FAINTEST_SMOOTHING = 0.8  # its lowest coefficient's weight, as a power of the tolerance; see `_add_smoothing`
+SHORT_ELEMENT = 8.0  # in fast times
 FIRMEST_SMOOTHING = 1e-3
 
 
 @kernel
-def correct(
-    system: System, control: Control, track: Track, window: Window, point: Linearisation, pinned: bool
-) -> float:
-    """Applies the correction and returns the part of the residual that it removes, in units of the tolerance."""
+def correct(system: System, control: Control, track: Track, window: Window, point: Linearisation, pinned: bool) -> None:
     basis, cursor = window.basis, track.cursor[0]
     first, last, variables = point.first, point.last, len(system.orders)
     size, joined = variables * window.unknowns.shape[2], variables * basis.full_orders.max()
@@ -58,22 +57,20 @@ def correct(
             _add_nodes(system, control, track, window, point, other, front, piece, row)
             row += node_rows
         if smoothing_rows > 0:
-            _add_smoothing(system, control, track, window, last, front, row)
+            _add_smoothing(system, track, window, last, control.rtol**FAINTEST_SMOOTHING, front, row)
         triangularise(front)
         cursor["work"] += float(columns) ** 2 * front.shape[1]
         factors.append(front)
         carried = front[size:, size : min(columns, front.shape[1])].copy()
 
-    removed, solution = 0.0, np.zeros((last + 1 - first) * size)
+    solution = np.zeros((last + 1 - first) * size)
     for piece in range(last, first - 1, -1):
         front, change = factors[piece - first], solution[(piece - first) * size :]
         back_substitute(front, change, size)
-        removed += (front[-1, :size] ** 2).sum()
         unknowns = window.unknowns[piece - cursor["count"]]
         for variable in range(variables):
             copy(unknowns[variable] + change[variable:size:variables], unknowns[variable], unknowns.shape[1])
         publish(system, track, window, piece)
-    return np.sqrt(removed)
 
 
 @kernel
@@ -161,16 +158,19 @@ def _add_nodes(
 
 @kernel
 def _add_smoothing(
-    system: System, control: Control, track: Track, window: Window, piece: int, front: Array, row: int
+    system: System, track: Track, window: Window, piece: int, faintest: float, front: Array, row: int
 ) -> None:
     """Closes the window: of the solutions that the other rows leave open, prefer one that ends smoothly.
 
-    A weight w biases the rest by w squared, so the weights start near the root of the tolerance.
+    The weights rise as a resolved series falls, so that the true solution costs about the tolerance in every term.
+    Firmer ones bend the element wherever it can only just hold a fast mode; fainter ones leave that mode to
+    rounding error, and Newton's method then fails. The three constants are empirical.
     """
     element, variables, terms = piece - track.cursor[0]["count"], len(system.orders), window.unknowns.shape[2]
     width = track.widths[piece]
-    faintest = np.sqrt(control.rtol)
-    firmness = max(1.0, window.traits[element, FAST_TIME] / width) ** 2  # a short element sees little of a mode
+    firmness = (
+        max(1.0, SHORT_ELEMENT * window.traits[element, FAST_TIME] / width) ** 3
+    )  # a short element sees little of a mode
     for variable in range(variables):
         order = system.orders[variable]
         unit = width * (2.0 / width) ** order / window.allowed[element, system.tops[variable]]

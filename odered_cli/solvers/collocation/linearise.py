@@ -12,6 +12,7 @@ from odered_cli.solvers.lookup import fill_shifted
 from odered_cli.solvers.system import UNLOCKED, UNSHIFTED, Control, System, evaluate_many
 from odered_cli.solvers.track import Track
 
+ROUNDING = 8 * EPSILON  # of a solved element, relative to its size
 BORROWED = 0.01  # of a later element's scale: what is at rest before a push needs no relative accuracy
 SLOW_MARGIN = 3.0  # a reduction's rates reach e times the starting equation's before its modes merge
 COUPLING = 0.5  # of the error that one column's allowance feeds into another anyway
@@ -124,6 +125,7 @@ def allow_errors(system: System, control: Control, track: Track, window: Window,
                 size, floor = max(size, largest(track.series[piece, column])), floor * width
                 later[column] = max(size, later[column] * fading)
                 allowed[column] = control.atol + control.rtol * max(size, BORROWED * later[column]) + floor
+                allowed[column] += ROUNDING * max(size, largest(track.series[max(piece - 1, 0), column]))
                 size *= 0.1 * memory
         _spread(system, allowed, point.magnitudes[piece - point.first], COUPLING * memory)
         for column in range(system.columns):

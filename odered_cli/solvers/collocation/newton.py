@@ -6,13 +6,14 @@ from odered_cli.solvers.arithmetic import copy, largest, product
 from odered_cli.solvers.collocation.joints import joint
 from odered_cli.solvers.collocation.least_squares import correct
 from odered_cli.solvers.collocation.linearise import Linearisation, allow_errors, linearise, nodal_slots, survey
-from odered_cli.solvers.collocation.window import ERROR, Window, fit_element, publish
-from odered_cli.solvers.kernel import TINY, kernel
+from odered_cli.solvers.collocation.window import ERROR, TRUNCATION, Window, fit_element, publish
+from odered_cli.solvers.kernel import EPSILON, TINY, kernel
 from odered_cli.solvers.progress import is_first_motion
 from odered_cli.solvers.system import Control, System, evaluate_many
 from odered_cli.solvers.track import Track
 
 SOLVED = 0.3  # a defect this small, in units of the tolerance, needs no further correction
+UNRESOLVED = 1e-5  # a relative defect that sticks above this is Newton's failure, not the mesh's
 TAIL = 0.1  # the error of a series, against its last two terms
 CORRECTIONS = 12
 SWEEPS = 40
@@ -53,22 +54,23 @@ def sweep(system: System, control: Control, track: Track, window: Window, piece:
 @kernel
 def settle(system: System, control: Control, track: Track, window: Window, first: int, last: int, pinned: bool) -> int:
     """Solves for the elements `first` to `last` and notes their errors. Returns the corrections made, or -1."""
-    removed, before = np.inf, np.inf
+    last_defect = np.inf
     for corrections in range(CORRECTIONS + 1):
         point = linearise(system, control, track, window, first, last)
         if not largest(point.residuals.ravel()) < np.inf:
-            return -1
+            break
         if first == last and corrections == 0:
             survey(system, track, window, point)
         allow_errors(system, control, track, window, point)
         defect = _measure(system, control, track, window, point, pinned)
+        is_stuck = corrections > 1 and defect > last_defect / 3
         # What no correction removes is the elements' own truncation error.
-        to_come = removed * min(1.0, removed / before) if corrections > 1 else removed
-        if defect <= SOLVED or to_come <= SOLVED * max(1.0, defect):
+        if defect <= SOLVED or (is_stuck and defect * control.rtol < UNRESOLVED):
             return corrections
-        if corrections == CORRECTIONS or (corrections > 3 and removed > before):
+        if corrections == CORRECTIONS or (corrections > 3 and is_stuck):
             break
-        before, removed = removed, correct(system, control, track, window, point, pinned)
+        correct(system, control, track, window, point, pinned)
+        last_defect = defect
     return -1
 
 
@@ -91,7 +93,9 @@ def _measure(
                 continue
             defect = max(defect, width * largest(integrals[variable]) / allowed[top])
             degree = terms - system.orders[variable]
-            tail = max(tail, largest(track.series[piece, top, degree - 1 : degree + 1]) / allowed[top])
+            series = track.series[piece, top]
+            tail = max(tail, (largest(series[degree - 1 : degree + 1]) - EPSILON * largest(series)) / allowed[top])
+        window.traits[piece - count, TRUNCATION] = TAIL * tail
         window.traits[piece - count, ERROR] = max(defect, TAIL * tail)
         if piece > point.first:
             window.traits[piece - count - 1, ERROR] = max(window.traits[piece - count - 1, ERROR], jump)

@@ -20,6 +20,7 @@ CHANGE = 1  # in the same units, when the window last grew
 RUNAWAY_RATE = 2  # of the slowest growing fast mode; infinite if there is none
 FAST_TIME = 3  # of the slowest fast mode of any kind
 SLOW_RATE = 4
+TRUNCATION = 6  # the part of the error that a narrower element is sure to cut
 IS_PINNED = 5  # some fast mode does not grow, so the higher derivatives must carry over from the past
 
 STATE = np.dtype(
@@ -60,7 +61,7 @@ def new_window(system: System, terms: int) -> Window:
         np.zeros(1, STATE),
         np.empty((LONGEST_WINDOW + 2, len(orders), terms)),
         np.zeros((LONGEST_WINDOW + 2, system.switches)),
-        np.zeros((LONGEST_WINDOW + 2, 6)),
+        np.zeros((LONGEST_WINDOW + 2, 7)),
         np.zeros((LONGEST_WINDOW + 2, system.columns)),
     )
 
