@@ -9,9 +9,9 @@ delays: {r: 0.3}
 functions:
   newton(k): k - (k - a*exp(k*r))/(1 - a*r*exp(k*r))
 definitions:
-  # The guess is exact at r = 0 and at a*r = 1/e, and four Newton steps bring it to rounding level in between.
+  # The guess is exact at r = 0 and at a*r = 1/e, and three Newton steps bring it to rounding level in between.
   guess: a*exp(1)/(1 + (exp(1) - 1)*sqrt(1 - exp(1)*a*r))
-  rate: newton(newton(newton(newton(guess))))
+  rate: newton(newton(newton(guess)))
 equations:
   - x' = -a*x(t - r)
 zeroth_order:

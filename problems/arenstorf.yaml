@@ -1,0 +1,16 @@
+# One period of a closed orbit of a light body round the Earth and the Moon, in the frame that turns with them. It is a
+# plain ODE and nothing is reduced. The orbit starts and ends close to the Moon, which makes it a hard test of step
+# control. It magnifies rounding error to about 1e-10, hence the looser tolerance.
+# Source: Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I, 2nd edition (1993).
+title: The Arenstorf orbit, a plain ODE
+variables: [x, y]
+parameters: {mu: 0.012277471}
+definitions:
+  earth: (1 - mu)/((x + mu)^2 + y^2)^(3/2)
+  moon: mu/((x - 1 + mu)^2 + y^2)^(3/2)
+equations:
+  - x'' = x + 2*y' - earth*(x + mu) - moon*(x - 1 + mu)
+  - y'' = y - 2*x' - earth*y - moon*y
+initial: {x: 0.994, y: 0, x': 0, y': -2.00158510637908252}
+time: {from: 0, to: 17.0652165601579626}
+tolerances: {rtol: 1e-8}
