@@ -1,0 +1,75 @@
+"""Sharing points out in batches, and putting their rows back in order. The same for processes and for a cluster."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from odered_cli.sweeps.grid import Grid, Point
+from odered_cli.sweeps.layout import CRASHED, Layout
+from odered_cli.sweeps.points import Batch
+
+LARGEST_BATCH = 1000
+BATCH_GROWTH = 4  # one quick point says little about its neighbours
+BATCHES_AHEAD = 32  # for each worker: how far the others go on past a slow point, which bounds the memory
+OVERTIME = 3.0  # a worker hands back what it has after this many times a batch's intended duration
+MOST_DEATHS = 3  # of workers that held one point alone, before the point is blamed
+
+
+class Workers(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many batches may be out at once."""
+
+    @property
+    def batch_seconds(self) -> float:
+        """Long enough to hide the cost of sending a batch."""
+
+    def submit(self, ticket: int, points: list[Point], seconds: float) -> None: ...
+
+    def collect(self) -> tuple[int, Batch | None]:
+        """Waits for any batch. None means that its worker died."""
+
+
+def lines_in_order(workers: Workers, grid: Grid, layout: Layout, indices: Sequence[int]) -> Iterator[list[str]]:
+    """The rows of the grid's points with these indices, a few at a time. Spans and tickets are places in `indices`."""
+    waiting = [(0, len(indices))]  # a heap of spans, so that the earliest gap is filled first
+    out: dict[int, int] = {}
+    finished: dict[int, list[str]] = {}
+    deaths: Counter[int] = Counter()
+    released, size = 0, 1
+
+    def has_room_for(start: int) -> bool:
+        is_near = start == released or len(finished) < BATCHES_AHEAD * workers.capacity
+        return is_near and len(out) < workers.capacity
+
+    while released < len(indices):
+        while waiting and has_room_for(waiting[0][0]):
+            start, end = heapq.heappop(waiting)
+            stop = out[start] = start + min(size, max((end - start) // workers.capacity, 1))
+            if stop < end:
+                heapq.heappush(waiting, (stop, end))
+            workers.submit(start, [grid.point(i) for i in indices[start:stop]], OVERTIME * workers.batch_seconds)
+
+        start, batch = workers.collect()
+        stop = out.pop(start)
+        if batch is not None:
+            finished[start], size = batch.lines, _next_size(batch, workers.batch_seconds)
+            if start + len(batch.lines) < stop:
+                heapq.heappush(waiting, (start + len(batch.lines), stop))
+        elif deaths[start] + 1 < MOST_DEATHS:
+            deaths[start] += stop - start == 1
+            for place in range(start, stop):  # one by one, to find out whether a point is the cause
+                heapq.heappush(waiting, (place, place + 1))
+        else:
+            finished[start] = [layout.line_without_results(grid.point(indices[start]), CRASHED)]
+
+        while released in finished:
+            lines = finished.pop(released)
+            released += len(lines)
+            yield lines
+
+
+def _next_size(batch: Batch, seconds: float) -> int:
+    growth = BATCH_GROWTH if batch.seconds * BATCH_GROWTH <= seconds else seconds / batch.seconds
+    return min(max(int(len(batch.lines) * growth), 1), LARGEST_BATCH)
