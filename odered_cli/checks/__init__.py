@@ -1,0 +1,1 @@
+"""A posteriori checks of a trajectory. Inside this package, times and derivatives are those of the `System`."""

@@ -1,0 +1,147 @@
+"""The paper's test: integrate the full equation backward from the last state, where runaways die out."""
+
+import numpy as np
+
+from odered_cli.checks.distance import distance
+from odered_cli.checks.full_equation import FullEquation
+from odered_cli.checks.march import Marcher, OutOfWork
+from odered_cli.checks.result import DoesNotApply, Measurement
+from odered_cli.checks.trajectory import Trajectory
+from odered_cli.problem.model import Kind
+from odered_cli.solvers.kernel import Array
+from odered_cli.solvers.modes import freeze
+
+NUDGE = 1e-6  # between the two solutions that measure growth: above the integrator's error, and still linear
+TRUSTED_ERROR = 1e-9  # ten times the default tolerance; a leg ends before an error this small could fail it
+GROWTH_LIMITS = (10.0, 1e3)  # with less, legs are too short to show a drift; with more, the nudge is no longer small
+MOST_FOLDINGS = 1000  # e-foldings of a plain equation's backward growth; that takes some 150 legs
+MOST_LEGS = 500
+MOST_BREAKDOWNS = 3
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples give the nudge a direction that no symmetry singles out
+
+
+def measure_backward(trajectory: Trajectory, threshold: float) -> Measurement:
+    try:
+        _require_runaways(trajectory)
+        equation = FullEquation(trajectory.subject, *trajectory.samples)
+        rates = equation.rates(*trajectory.samples) or [np.zeros(1)]
+        growth = np.mean([-rate.real.min() for rate in rates])
+        if not equation.surplus.any() and growth * trajectory.span > MOST_FOLDINGS:
+            raise DoesNotApply("the equation is so strongly damped that, backward, it magnifies any rounding error")
+    except DoesNotApply as reason:
+        others = "--residual and --exact apply" if trajectory.subject.problem.exact else "--residual applies"
+        raise DoesNotApply(f"{reason}; {others}") from None
+    damping = max(rate.real.max() for rate in rates)
+    return Retracing(trajectory, Marcher(equation, trajectory, damping, threshold), threshold).measure()
+
+
+def _require_runaways(trajectory: Trajectory) -> None:
+    subject = trajectory.subject
+    if subject.problem.kind is Kind.DELAY:
+        raise DoesNotApply("a delay equation cannot be integrated backward from a state, which omits its past")
+    if subject.system.equation_shifts:
+        raise DoesNotApply("with shifted arguments, the full equation cannot be integrated backward from a state")
+    points = freeze(subject.system, *trajectory.samples)
+    if any(frozen.decays for frozen in points):
+        if subject.direction < 0:
+            raise DoesNotApply("the run goes backward in time, so retracing it would let the runaways grow")
+        raise DoesNotApply("a fast mode decays, so backward it grows and swamps the solution")
+    if any(frozen.oscillates for frozen in points):
+        raise DoesNotApply("a fast mode oscillates, so going backward does not damp it")
+
+
+class Retracing:
+    """One pass from the last row if that is enough, as in the paper; otherwise several legs.
+
+    Chaos and damping magnify errors backward, so that a good orbit cannot be retraced in one pass. A leg ends
+    where a second, nudged solution shows that this growth has reached a limit, and the next starts from that row.
+    """
+
+    def __init__(self, trajectory: Trajectory, marcher: Marcher, threshold: float) -> None:
+        self.trajectory, self.marcher, self.threshold = trajectory, marcher, threshold
+        self.growth_limit = float(np.clip(threshold / TRUSTED_ERROR, *GROWTH_LIMITS))
+        self.errors = np.full(trajectory.states.shape, np.nan)
+        self.doubts = np.zeros(len(trajectory.times))
+        self.last = len(trajectory.times) - 1
+        self.errors[:, self.last] = 0.0
+        self.legs, self.breakdowns, self.obstacle = 1, 0, ""
+
+    def measure(self) -> Measurement:
+        try:
+            if not self._passes_in_one():
+                self._go_by_legs()
+        except OutOfWork:
+            self._give_up("the limit on work was reached", int(np.isnan(self.errors[0]).sum()))
+        note = ""
+        if self.legs > 1 and not self.breakdowns:
+            note = f"in {self.legs} legs, since going backward magnifies errors more than {self.growth_limit:g} times"
+        details = {"integrator": self.marcher.method.__name__, "legs": self.legs}
+        return Measurement(self.trajectory.times, self.errors, self.doubts, note, self.obstacle, details)
+
+    def _passes_in_one(self) -> bool:
+        if (jet := self._jet_at(self.last)) is None:
+            return False
+        row = self.last
+        for state in self.marcher.states_before(row, jet):
+            row -= 1
+            errors = self._errors_at(row, state)
+            if not errors.max() <= self.threshold:
+                return False
+            self.errors[:, row] = errors
+        return row == 0
+
+    def _go_by_legs(self) -> None:
+        row, self.legs = self.last, 0
+        while row > 0 and self.breakdowns < MOST_BREAKDOWNS:
+            if self.legs == MOST_LEGS:
+                self._give_up("errors grow too fast backward to go on", row)
+                return
+            self.legs += 1
+            row = self._leg_from(row)
+
+    def _leg_from(self, first: int) -> int:
+        """Returns the row at which the next leg starts."""
+        trajectory, marcher, row = self.trajectory, self.marcher, first
+        if (jet := self._jet_at(first)) is None:
+            self.breakdowns += 1
+            self._give_up("no reduction was found through the row; write the rows with --derivatives", first)
+            return first - 1
+        shadow = marcher.states_before(first, self._nudged(jet, first))
+        for state in marcher.states_before(first, jet):
+            row -= 1
+            growth = distance(state, next(shadow, state * np.nan), trajectory.sizes[:, row]).max() / NUDGE
+            is_over = not growth <= self.growth_limit
+            if is_over and row + 1 < first:
+                return row + 1
+            self.errors[:, row] = self._errors_at(row, state)
+            if is_over:
+                is_linear = growth <= 10 * GROWTH_LIMITS[1]
+                self.doubts[row] = growth / self.growth_limit * self.threshold if is_linear else np.inf
+                if not self.errors[:, row].max() <= self.threshold:
+                    self._give_up("the rows are too far apart for the backward growth of errors", first)
+                return row
+        if row == first:
+            self.breakdowns += 1
+            self._give_up("the backward integration broke down", row)
+            return row - 1
+        return row
+
+    def _errors_at(self, row: int, state: Array) -> Array:
+        return distance(self.trajectory.states[:, row], state, self.trajectory.sizes[:, row])
+
+    def _jet_at(self, row: int) -> Array | None:
+        equation = self.marcher.equation
+        is_needed = np.isin(np.arange(len(equation.orders)), equation.state)
+        return self.trajectory.derivatives_at(row, equation.variables, equation.orders, is_needed)
+
+    def _nudged(self, jet: Array, row: int) -> Array:
+        equation, nudged = self.marcher.equation, jet.copy()
+        places = equation.state[equation.reduced]
+        weights = 0.5 + np.arange(len(places)) * GOLDEN_RATIO % 1
+        # Away from zero, which is where most domains end.
+        nudged[places] += np.copysign(NUDGE * weights * self.trajectory.sizes[:, row], jet[places])
+        return nudged
+
+    def _give_up(self, reason: str, row: int) -> None:
+        time = self.trajectory.subject.direction * self.trajectory.times[row] + 0.0
+        self.obstacle = self.obstacle or f"at t = {time:.10g}, {reason}. Try --residual"

@@ -1,0 +1,33 @@
+"""The paper's relative distance |f - b| / (|f| + |b|), kept meaningful where a column passes through zero."""
+
+import numpy as np
+
+from odered_cli.checks.subject import Subject
+from odered_cli.solvers.collocation.rates import slow_rate
+from odered_cli.solvers.kernel import TINY, Array
+
+STRETCHES = 20  # a value's neighbourhood is its own twentieth of the run and the two beside it
+SMALLEST_SHARE = 1e-2  # of a column's largest value; the tolerance promises no relative accuracy far below that
+CANCELLED_SHARE = 1e-6  # of the terms that cancel in a column: their rounding error then counts as 1e-10
+
+
+def distance(first: Array, second: Array, sizes: Array) -> Array:
+    return np.abs(first - second) / np.maximum(np.abs(first) + np.abs(second), sizes)
+
+
+def local_sizes(times: Array, values: Array) -> Array:
+    """For each row of values and each time, the largest magnitude nearby."""
+    stretch = np.minimum((times - times[0]) / (times[-1] - times[0] or 1.0) * STRETCHES, STRETCHES - 1).astype(int)
+    peaks = np.zeros((STRETCHES + 2, len(values)))
+    np.maximum.at(peaks, stretch + 1, np.where(np.isfinite(values), np.abs(values), 0.0).T)
+    nearby = np.maximum.reduce([peaks[:-2], peaks[1:-1], peaks[2:]])
+    return np.maximum(nearby, SMALLEST_SHARE * peaks.max(axis=0) + TINY)[stretch].T
+
+
+def least_sizes(subject: Subject, times: Array, slots: Array) -> Array:
+    """A size for each state column, should it be zero but for rounding, as y is on an axis of symmetry."""
+    system = subject.system
+    _, noise, partials = (np.where(np.isfinite(part), np.abs(part), 0.0) for part in subject.linearised(times, slots))
+    rate = max(slow_rate(system, np.median(partials, axis=1)), 1 / (times[-1] - times[0]))
+    variables, orders = system.slots[: system.columns, :2].T
+    return CANCELLED_SHARE * np.median(noise, axis=1)[variables] / rate ** (system.orders[variables] - orders)

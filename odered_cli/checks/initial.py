@@ -1,0 +1,23 @@
+"""The first row against the problem's initial values. The other checks would accept any solution of the equation."""
+
+import numpy as np
+
+from odered_cli.checks.distance import distance
+from odered_cli.checks.result import DoesNotApply, Measurement
+from odered_cli.checks.trajectory import Trajectory
+
+
+def measure_initial(trajectory: Trajectory, threshold: float) -> Measurement:
+    if trajectory.starts_late:
+        raise DoesNotApply("the rows begin after the start, so the initial values were put in front of them")
+    subject = trajectory.subject
+    errors = distance(trajectory.states[:, :1], subject.initial[:, None], trajectory.sizes[:, :1])
+    worst, note = int(np.argmax(errors)), ""
+    if errors.max() > threshold:
+        sign = subject.direction ** subject.system.slots[worst, 1]
+        found, wanted = sign * trajectory.states[worst, 0] + 0.0, sign * subject.initial[worst] + 0.0
+        note = (
+            f"the trajectory starts with {subject.problem.state_names[worst]} = {found:.15g}, the problem with "
+            f"{wanted:.15g}. If the run had --set, give the same here"
+        )
+    return Measurement(trajectory.times[:1], errors, note=note)

@@ -1,0 +1,92 @@
+"""What is checked: a run's dense solution or given rows, in one form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from odered_cli.checks.curve import Curve
+from odered_cli.checks.distance import least_sizes, local_sizes
+from odered_cli.checks.rows import Rows
+from odered_cli.checks.subject import Subject
+from odered_cli.running.run import Run
+from odered_cli.running.schedule import DEFAULT_ROWS
+from odered_cli.solvers.kernel import Array, Indices
+
+MOST_STEP_ROWS = 20_000  # a run is sampled at its steps too, which crowd where the solution changes fast
+SAMPLES = 41  # points at which the equation's rates are taken
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Its first row is at the problem's start."""
+
+    subject: Subject
+    times: Array
+    states: Array
+    dense: Curve | None  # None for given rows
+    higher: dict[tuple[int, int], Array]
+    starts_late: bool = False  # then the first row is the problem's initial values, put in front of those given
+
+    @classmethod
+    def of_run(cls, subject: Subject, run: Run) -> "Trajectory":
+        curve = Curve(subject, run.t_end, run.answer)
+        edges = curve.edges
+        middles = ((edges[1:] + edges[:-1]) / 2)[:: 1 + len(edges) // MOST_STEP_ROWS]
+        times = np.union1d(np.linspace(edges[0], edges[-1], DEFAULT_ROWS), middles)
+        return cls(subject, times, curve.states(times), curve, {})
+
+    @classmethod
+    def of_rows(cls, subject: Subject, rows: Rows) -> "Trajectory":
+        if rows.times[0] == subject.control.origin:
+            return cls(subject, rows.times, rows.states, None, rows.higher)
+        times, states = np.append(subject.control.origin, rows.times), np.column_stack([subject.initial, rows.states])
+        higher = {key: np.append(np.nan, column) for key, column in rows.higher.items()}
+        return cls(subject, times, states, None, higher, starts_late=True)
+
+    @property
+    def span(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @cached_property
+    def guide(self) -> Curve:
+        """A solution of the problem, which shows its rates, switches and pulses. No check takes it for the truth."""
+        if self.dense:
+            return self.dense
+        subject, end = self.subject, self.times[-1]
+        if solved := subject.solve_from(self.times[0], subject.initial, end):
+            return Curve(subject, end, solved)
+        return Curve(subject, end, None, make_interp_spline(self.times, self.states.T, 3 if len(self.times) > 3 else 1))
+
+    @cached_property
+    def samples(self) -> tuple[Array, Array]:
+        """Times spread over the run, and the slots there."""
+        times = self.times[0] + self.span * (np.arange(SAMPLES) + 0.5) / SAMPLES
+        return times, self.guide.slots(times)[0]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """What an error in each entry of `states` is measured against."""
+        return np.maximum(local_sizes(self.times, self.states), least_sizes(self.subject, *self.samples)[:, None])
+
+    def derivatives_at(self, row: int, variables: Indices, orders: Indices, is_needed: Array) -> Array | None:
+        """Derivatives of any order at a row, or None if the needed ones cannot be had. The others are guesses."""
+        system, time = self.subject.system, self.times[row : row + 1]
+        surplus = orders - system.orders[variables] + 1
+        columns = system.tops[variables] + np.minimum(surplus, 0)
+        if self.dense:
+            return self.dense.derivatives(time, columns, np.maximum(surplus, 0))[:, 0]
+        values = np.where(surplus > 0, np.nan, self.states[columns, row])
+        for index, key in enumerate(zip(variables.tolist(), orders.tolist(), strict=True)):
+            if key in self.higher:
+                values[index] = self.higher[key][row]
+        curve = self.guide
+        if not np.isfinite(values[is_needed]).all():
+            # Differences of rows are too rough: an error in the acceleration shifts the velocity by tau times as much.
+            # The reduction through the row has the right values, with all that they owe to the future.
+            ahead = time[0] + (time[0] - self.times[0]) / max(row, DEFAULT_ROWS)
+            if not (solved := self.subject.solve_from(time[0], self.states[:, row], ahead)):
+                return None
+            curve = Curve(self.subject, ahead, solved)
+        return np.where(np.isfinite(values), values, curve.derivatives(time, columns, np.maximum(surplus, 0))[:, 0])
