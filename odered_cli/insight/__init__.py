@@ -1,0 +1,1 @@
+"""Understanding a problem without integrating it: its reduction as a series, and its modes."""
