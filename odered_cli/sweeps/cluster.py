@@ -82,15 +82,18 @@ class Cluster:
 
     def _send(self, ticket: int, function: Any, *arguments: Any, **placement: Any) -> None:
         def fetch(future: Any) -> None:
-            # In Dask's thread for callbacks: fetching waits for ever if the last worker has just died.
             try:
                 self._replies.put((ticket, future.result()))
             except BaseException as failure:
                 self._replies.put((ticket, failure))
 
+        def fetch_aside(future: Any) -> None:
+            # Fetching from a worker that has just died takes Dask's whole timeout, which must hold up no other batch.
+            threading.Thread(target=fetch, args=(future,), daemon=True).start()
+
         with self._failures_explained():
             self._futures[ticket] = self._client.submit(function, *arguments, pure=False, **placement)
-            self._futures[ticket].add_done_callback(fetch)
+            self._futures[ticket].add_done_callback(fetch_aside)
 
     def _compile_on_each_machine(self) -> None:
         """One worker fills its machine's cache for the others."""

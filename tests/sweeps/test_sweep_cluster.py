@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import socket
 import subprocess
 import sys
@@ -21,7 +22,9 @@ LOOPBACK_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address",
 @contextmanager
 def dask(folder, role, *arguments):
     command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK_ONLY, *map(str, arguments)]
-    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+    # By default the scheduler spends half a minute trying to fetch a result from a dead worker.
+    impatient = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"} if role == "scheduler" else {}
+    with subprocess.Popen(command, cwd=folder, env=os.environ | impatient, stderr=subprocess.DEVNULL) as process:
         try:
             yield process
         finally:
