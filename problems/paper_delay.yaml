@@ -1,7 +1,7 @@
 # A delay equation with an initial value in place of a history. Its reduction is x' = -k*x, where k is the smaller
 # root of k = a*exp(k*r), or -W(-a*r)/r with Lambert's W. It exists while a*r < 1/e.
 # Source: Aguirregabiria, Bel, Hernandez and Rivas, arXiv physics/9810015, third example, with its settings.
-# It fails --strict: the paper's iteration has a relative bias near 5e-4 here. --method auto meets the tolerance.
+# It fails --strict and check: the paper's iteration has a relative bias near 5e-4 here. --method auto passes both.
 title: The paper's delay example, by the paper's method
 variables: [x]
 parameters: {a: 1, x0: 1}

@@ -1,7 +1,7 @@
 # The simplest singular equation. Of its two modes one decays and one runs away; the reduction x' = -a*x keeps the
 # first, so one initial value is enough.
 # Source: Aguirregabiria, Bel, Hernandez and Rivas, arXiv physics/9810015, first example, with its settings.
-# It fails --strict: the paper's iteration has a relative bias near 1e-5 here. --method auto meets the tolerance.
+# It fails --strict and check: the paper's iteration has a relative bias near 1e-5 here. --method auto passes both.
 title: The paper's linear example, by the paper's method
 variables: [x]
 parameters:

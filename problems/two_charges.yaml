@@ -5,7 +5,7 @@
 # 411. The parameters are odered's own.
 title: Two charges with retarded Lienard-Wiechert fields
 variables: [x1, y1, x2, y2]
-parameters: {c: 10, k: 1, m1: 1, m2: 2}  # k is the product of the charges, in Gaussian units
+parameters: {c: 30, k: 1, m1: 1, m2: 2}  # k is the product of the charges, in Gaussian units
 delays:
   r1: hypot(x1 - x2(t - r1), y1 - y2(t - r1))/c
   r2: hypot(x2 - x1(t - r2), y2 - y1(t - r2))/c

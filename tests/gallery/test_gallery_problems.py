@@ -13,7 +13,7 @@ from scipy.integrate import quad_vec, solve_ivp
 from scipy.optimize import brentq
 from scipy.special import lambertw
 
-from odered_cli import load, solve
+from odered_cli import check, load, solve
 from odered_cli.examples import example_path, example_paths, example_title
 from odered_cli.solution import Solution
 from tests.gallery.gallery_references import (
@@ -78,6 +78,23 @@ def test_has_a_title_a_source_and_a_row_in_the_guide(name: str) -> None:
     assert example_title(example_path(name))
     assert "\n# Source: " in example_path(name).read_text()
     assert f"| [`{name}`](../problems/{name}.yaml) |" in GUIDE.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("paper_linear", {"a0": 2, "eps": -0.05, "x0": 3}),
+        ("paper_delay", {"a": 0.5, "r": 0.4, "x0": 3}),
+        ("magnetic_field", {"tau": 0.3, "omega": -0.5, "v0": 2}),
+        ("preacceleration", {"tau": 0.3, "t0": -1}),
+        ("preacceleration", {"tau": 1e-3}),
+        ("pais_uhlenbeck", {"eps": 0.02, "omega": 2, "x0": 0.5, "v0": 1}),
+    ],
+)
+def test_exact_stays_right_with_other_parameters(name: str, parameters: dict[str, float]) -> None:
+    problem = load(example_path(name))
+    verdict = check(problem, exact=True, threshold=1e-8, parameters=parameters, method="auto", atol=0, backend="numpy")
+    assert verdict.passed, verdict.message
 
 
 def test_abraham_lorentz_matches_shooting() -> None:
@@ -192,7 +209,7 @@ def test_crossed_field_matches_shooting() -> None:
 def test_two_charges_match_picard_iteration() -> None:
     solution = solved("two_charges")
     positions, velocities = np.array([[-4, 1, 0], [2, -0.5, 0]]), np.array([[1, 0, 0], [-0.5, 0, 0]])
-    reference = retarded_charges(np.array([1, 2]), positions, velocities, c=10, end=solution.t_end)
+    reference = retarded_charges(np.array([1, 2]), positions, velocities, c=30, end=solution.t_end)
     t = times_of(solution)
     assert_near(solution(t), reference(t)[:, :, :2].reshape(-1, 4))
 
