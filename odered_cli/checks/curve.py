@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from odered_cli.checks.subject import Subject
 from odered_cli.solvers.integration import Integration
 from odered_cli.solvers.kernel import EPSILON, Array, Indices
 from odered_cli.solvers.lookup import SHIFT_SWEEPS, read
 from odered_cli.solvers.system import LOCK, UNLOCKED, UNSHIFTED, evaluate_many
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Curve:
         columns = np.arange(self.subject.system.columns)
         return self.derivatives(times, columns, np.full_like(columns, order))
 
-    def slots(self, times: Array) -> tuple[Array, Array]:
+    def slots(self, times: Array) -> tuple[Array, Mask]:
         """The routines' inputs, and at which times the equations read nothing beyond the curve's ends."""
         system = self.subject.system
         slots = np.zeros((len(system.slots), len(times)))
@@ -64,7 +67,7 @@ class Curve:
                 self._fill(slots, shift, times, offset)
         moved = times + used[system.shift_table[: len(used), 0] < 0]
         earliest = -np.inf if system.history_orders else self.subject.control.origin
-        return slots, ~((moved < earliest) | (moved > self.end)).any(axis=0)
+        return slots, np.asarray(~((moved < earliest) | (moved > self.end)).any(axis=0))
 
     def _fill(self, slots: Array, shift: int, times: Array, offsets: Array) -> None:
         system = self.subject.system

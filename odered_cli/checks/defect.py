@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odered_cli.checks.curve import Curve
+from odered_cli.checks.curve import Curve, Mask
 from odered_cli.checks.distance import CANCELLED_SHARE, local_sizes
 from odered_cli.checks.trajectory import Trajectory
 from odered_cli.solvers.kernel import Array
@@ -21,7 +21,7 @@ class Defects(NamedTuple):
 
     signed: Array
     scales: Array  # what they have been divided by
-    is_known: Array  # false where the equation reads the trajectory beyond its ends
+    is_known: Mask  # false where the equation reads the trajectory beyond its ends
 
 
 def defects_of(curve: Curve, windows: Array, trajectory: Trajectory) -> Defects:

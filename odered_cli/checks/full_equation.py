@@ -1,12 +1,16 @@
 """The singular equation as a first-order system, solved for its highest derivatives."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import LinAlgError
 from scipy.linalg.lapack import dgesv
 
 from odered_cli.backends.model import LEAVES
 from odered_cli.checks.result import DoesNotApply
 from odered_cli.checks.subject import Subject
+from odered_cli.solvers.collocation.rates import slow_rate
 from odered_cli.solvers.kernel import EPSILON, Array
 from odered_cli.solvers.system import LOCK, UNLOCKED
 
@@ -49,7 +53,7 @@ class FullEquation:
         self._is_linear = self._is_linear_in_highest()
         self.guess = np.zeros(len(full_orders))
         self.evaluations = 0
-        self._regularise(partials)
+        self._regularise(partials, times[-1] - times[0])
 
     def slope(self, t: float, state: Array) -> Array:
         return self._solve(t, state)[0][self.state + 1]
@@ -57,7 +61,7 @@ class FullEquation:
     def jacobian(self, t: float, state: Array) -> Array:
         return self._jacobian_of(self._solve(t, state)[1])
 
-    def rates(self, times: Array, slots: Array) -> list[Array]:
+    def rates(self, times: Array, slots: Array) -> list[NDArray[Any]]:
         """The frozen equation's eigenvalues at those of the points where it has any."""
         jacobians = (self._jacobian_of(self._matrix(column)) for column in self.subject.linearised(times, slots)[2].T)
         return [np.linalg.eigvals(jacobian) for jacobian in jacobians if np.isfinite(jacobian).all()]
@@ -107,7 +111,7 @@ class FullEquation:
         partials = zip(system.partials[:, 1].tolist(), routine.outputs[2 * len(system.orders) :], strict=True)
         return not any(depends[output] for slot, output in partials if slot in highest)
 
-    def _regularise(self, partials: Array) -> None:
+    def _regularise(self, partials: Array, span: float) -> None:
         def is_singular() -> bool:
             return all(_is_singular(self._matrix(column)[:, self.highest]) for column in partials.T)
 
@@ -115,7 +119,8 @@ class FullEquation:
             return
         own = np.arange(len(self.highest)), self.highest
         terms = np.abs([self._matrix(column)[own] for column in partials.T])[:, self.surplus == 1]
-        self._left_sides[own] -= REGULARISATION * terms.max(initial=0.0) * (self.surplus == 1)
+        rate = max(slow_rate(self.subject.system, np.median(np.abs(partials), axis=1)), 1 / span)
+        self._left_sides[own] -= REGULARISATION * (terms.max(initial=0.0) or 1 / rate) * (self.surplus == 1)
         if is_singular():
             raise DoesNotApply("the equations cannot be solved for their highest derivatives")
 

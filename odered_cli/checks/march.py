@@ -41,7 +41,7 @@ class Marcher:
         self._sizes = sizes * max(damping, 1 / trajectory.span) ** np.maximum(surplus, 0)[:, None]
 
     def states_before(self, row: int, jet: Array) -> Iterator[Array]:
-        """The reduced state at each earlier row, starting from `jet` at this one. Ends early if the integrator fails."""
+        """The reduced state at each earlier row, from `jet` at this one. Ends early if the integrator fails."""
         equation, times, guess = self.equation, self.times, jet[self.equation.highest]
         options = {"jac": equation.jacobian} if self.method is Radau else {}
         atol = self.rtol * self._sizes[:, : row + 1].min(axis=1)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from odered_cli.checks.curve import Curve
+from odered_cli.checks.curve import Curve, Mask
 from odered_cli.checks.distance import least_sizes, local_sizes
 from odered_cli.checks.rows import Rows
 from odered_cli.checks.subject import Subject
@@ -70,7 +70,7 @@ class Trajectory:
         """What an error in each entry of `states` is measured against."""
         return np.maximum(local_sizes(self.times, self.states), least_sizes(self.subject, *self.samples)[:, None])
 
-    def derivatives_at(self, row: int, variables: Indices, orders: Indices, is_needed: Array) -> Array | None:
+    def derivatives_at(self, row: int, variables: Indices, orders: Indices, is_needed: Mask) -> Array | None:
         """Derivatives of any order at a row, or None if the needed ones cannot be had. The others are guesses."""
         system, time = self.subject.system, self.times[row : row + 1]
         surplus = orders - system.orders[variables] + 1
