@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from odered_cli.checks.distance import distance
+from odered_cli.checks.distance import STRETCHES, distance
 from odered_cli.checks.result import DoesNotApply, Measurement
 from odered_cli.checks.trajectory import Trajectory
 
@@ -11,7 +11,11 @@ def measure_initial(trajectory: Trajectory, threshold: float) -> Measurement:
     if trajectory.starts_late:
         raise DoesNotApply("the rows begin after the start, so the initial values were put in front of them")
     subject = trajectory.subject
-    errors = distance(trajectory.states[:, :1], subject.initial[:, None], trajectory.sizes[:, :1])
+    # An initial value is exact, so a column's later growth must not excuse an error in it.
+    is_early = trajectory.times <= trajectory.times[0] + trajectory.span / STRETCHES
+    early_sizes = np.abs(trajectory.states[:, is_early]).max(axis=1)
+    sizes = np.where(subject.initial == 0, trajectory.sizes[:, 0], early_sizes)
+    errors = distance(trajectory.states[:, 0], subject.initial, sizes)[:, None]
     worst, note = int(np.argmax(errors)), ""
     if errors.max() > threshold:
         sign = subject.direction ** subject.system.slots[worst, 1]

@@ -25,20 +25,15 @@ TOO_COARSE = "the rows are too coarse to tell a fault from interpolation error. 
 
 
 def measure_residual(trajectory: Trajectory, threshold: float) -> Measurement:
-    if trajectory.dense:
-        windows = _windows(trajectory.dense)
-        defects = defects_of(trajectory.dense, windows, trajectory)
-        is_known = defects.is_known
-        middles = (windows[1:] + windows[:-1]) / 2
-        return Measurement(middles[is_known], np.abs(defects.signed[:, is_known]), note=_coverage(defects))
     # Rows pass if some curve runs through them, within the threshold, and satisfies the equation as closely.
     # The guide is the first to try: unlike a spline it has the solution's kinks and pulses, however few the rows.
+    # A run is its own guide, and gets no second try.
     if trajectory.guide.solved:
         windows = _windows(trajectory.guide)
         defects = defects_of(trajectory.guide, windows, trajectory)
         errors = _at_rows(trajectory, windows, np.abs(defects.signed) * defects.is_known)
         errors = np.maximum(errors, _misses(trajectory, trajectory.guide))
-        if errors.max() <= threshold:
+        if trajectory.dense or errors.max() <= threshold:
             return Measurement(trajectory.times, errors, note=_coverage(defects))
     return _measure_by_spline(trajectory)
 

@@ -60,3 +60,9 @@ def test_what_is_no_table_is_refused(rows):
 def test_a_threshold_that_decides_nothing_is_refused(threshold):
     with pytest.raises(InputError, match="between 0 and 1"):
         check(oscillator(0.1), threshold=threshold)
+
+
+def test_later_growth_does_not_hide_a_wrong_start():
+    t = np.linspace(0, 30, 301)
+    verdict = check(problem("x' = x", "x: 1", "to: 30"), {"t": t, "x": 1.001 * np.exp(t)}, backend="numpy")
+    assert verdict.results["initial"].largest_error > 1e-4 and verdict.status == "failed"
