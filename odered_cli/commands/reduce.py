@@ -29,7 +29,7 @@ def command(file: str, small: str, order: int, form: str, output: str | None, as
       odered reduce problems/abraham_lorentz.yaml --small tau
       odered reduce problems/abraham_lorentz.yaml --small tau --order 2 --format yaml | odered run -
     """
-    from odered_cli.insight.reduced_file import as_yaml
+    from odered_cli.insight.reduced_file import as_yaml, observes_other_times
     from odered_cli.insight.reduced_text import as_latex, as_text
     from odered_cli.insight.reduction import reduce_problem
     from odered_cli.output.destination import check_destinations, write_atomically
@@ -43,4 +43,6 @@ def command(file: str, small: str, order: int, form: str, output: str | None, as
             "a switch (if, step, sign, abs, min or max) was differentiated branch by branch, which drops the impulse "
             "at its jump. The series holds only between the jumps."
         )
+    if form == "yaml" and observes_other_times(reduction.problem):
+        messages.warn("an event or output has a shifted argument, which is NaN where it reaches outside the run.")
     write_atomically(output, text.encode())

@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from odered_cli.problem import graphs
-from odered_cli.solvers.kernel import Array
+from odered_cli.solvers.kernel import EPSILON, Array
 
 # One eigenvalue problem cannot resolve rates of 1 and 1e24, so each band of sizes gets its own.
-BAND = 100.0
+BAND = 10.85  # it reaches this factor to either side of its middle
+NARROWEST_BAND = 1.3
+BLUR = 1e-12  # the relative rounding error of an eigenvalue problem, generously
+SMALLEST_BAND = 1e-3  # of the slow rate; lower down, roots at 0 make the problem too ill-conditioned
 POLE = 0.8347  # in units of a band's middle; no tidy equation has a root just there
 TAYLOR_DEGREES = (4, 24)  # of the polynomial that stands in for a shift, least and most
 LARGEST_MATRIX = 400
@@ -32,7 +35,7 @@ class Term(NamedTuple):
 
 
 def roots(terms: list[Term], scales: list[float]) -> Array:
-    """All the roots, by size; with shifts, the nearest of infinitely many. `scales` hints at their sizes."""
+    """All the roots, by size; with shifts, the nearest of infinitely many. `scales`: the slow rate, then any others."""
     uses: dict[str, set[str]] = {}
     for term in terms:
         uses.setdefault(str(term.equation), set()).add(str(term.variable))
@@ -46,8 +49,24 @@ def roots(terms: list[Term], scales: list[float]) -> Array:
                 for term in terms
                 if term.equation in place and term.variable in place
             ]
-            found += _Block(inside, len(place), scales).roots() if inside else []
+            if inside:
+                found += _Block(_in_like_units(inside, len(place), scales[0]), len(place), scales).roots()
     return np.array(sorted(found, key=lambda root: (abs(root), -root.imag)), complex)
+
+
+def _in_like_units(terms: list[Term], size: int, rate: float) -> list[Term]:
+    """Rescales the variables, which leaves the roots alone, so that their couplings are of like size at that rate."""
+    from scipy.linalg import matrix_balance
+
+    logarithms = np.full((size, size), -np.inf)
+    for term in terms:
+        at = term.equation, term.variable
+        logarithms[at] = max(logarithms[at], math.log(abs(term.factor)) + term.order * math.log(rate))
+    own = np.where(np.isfinite(np.diag(logarithms)), np.diag(logarithms), logarithms.max(axis=1))
+    couplings = np.exp(np.minimum(logarithms - own[:, None], 600.0)) * (1 - np.eye(size))
+    units = matrix_balance(couplings, permute=False, separate=True)[1][0]
+    shares = np.exp(np.clip(own.max() - own, 0.0, 300.0)) / units
+    return [term._replace(factor=float(term.factor * shares[term.equation] * units[term.variable])) for term in terms]
 
 
 class _Block:
@@ -59,7 +78,7 @@ class _Block:
         )
 
     def roots(self) -> list[complex]:
-        least, most = min(self.scales), max(self.scales) * BAND**2
+        least, most = max(min(self.scales), SMALLEST_BAND * self.scales[0]), max(self.scales) * BAND**4
         unshifted = _polynomial_roots([term for term in self.terms if not term.offset], self.size, least, most)
         if not self.offsets.any():
             return unshifted
@@ -104,7 +123,7 @@ class _Block:
             rate, vector = rate - step, image / np.linalg.norm(image)
             if not (np.isfinite(rate) and rate):
                 return None
-            if abs(step) < 1e-10 * abs(rate):
+            if np.linalg.norm(image) * abs(rate) > 1e10:  # a small step alone may be an accident of direction
                 return rate
         return None
 
@@ -139,15 +158,20 @@ def _balances(terms: list[Term]) -> list[float]:
 
 
 def _polynomial_roots(terms: list[Term], size: int, least: float, most: float, degree: int = 0) -> list[complex]:
-    """The roots up to about `most`, with shifts as Taylor polynomials of that degree."""
+    """The roots up to about `most`, with shifts as Taylor polynomials of at most that degree."""
     found: list[complex] = []
-    scale = least
-    while terms and scale < min(most * BAND**0.5, 1e300):
-        estimates = _eigenvalues(terms, size, scale, degree)
-        found += [complex(root * scale) for root in estimates[len(found) :] if abs(root) < POLE * BAND**0.5 * 1.3]
-        if len(found) == len(estimates) > 0:
+    scale, longest = least, max((abs(term.offset) for term in terms), default=0.0)
+    while terms and scale < 1e300:
+        reach = min(scale * BAND * longest, 1e3)
+        needed = next((k for k in range(degree) if reach ** (k + 1) / math.factorial(k + 1) < EPSILON), degree)
+        # Rounding scatters the roots that lie far outside the band onto a circle, which is nearer for a high degree.
+        edge = min(BAND, 0.5 * BLUR ** (-1 / max(1, needed + max(term.order for term in terms))))
+        edge = max(edge, NARROWEST_BAND)
+        estimates = _eigenvalues(terms, size, scale, needed)
+        found += [complex(root * scale) for root in estimates[len(found) :] if abs(root) < edge]
+        if scale * edge > most or (len(found) == len(estimates) > 0 and not degree):
             break
-        scale *= BAND
+        scale *= edge**2
     return found
 
 

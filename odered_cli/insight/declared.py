@@ -1,27 +1,33 @@
 """Which of a file's named expressions some trees rest on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from odered_cli.problem import syntax as s
 from odered_cli.problem.model import Problem
 from odered_cli.problem.traversal import children
 
 
-def names_behind(problem: Problem, trees: Iterable[s.Node]) -> set[str]:
-    """The names in the trees, and in the file's formulas for those names."""
+def nodes_behind(problem: Problem, trees: Iterable[s.Node]) -> Iterator[s.Node]:
+    """The nodes of the trees and of the file's formulas for their names, leaving out functions' own arguments."""
     formulas = {**problem.constants, **problem.definitions, **problem.implicit_delays}
-    found: set[str] = set()
+    followed: set[str] = set()
     stack: list[tuple[s.Node, tuple[str, ...]]] = [(tree, ()) for tree in trees]
     while stack:
         node, arguments = stack.pop()
+        if isinstance(node, s.Name) and node.name in arguments:
+            continue
+        yield node
         stack += [(child, arguments) for child in children(node)]
-        if isinstance(node, s.Name | s.Apply) and node.name not in found and node.name not in arguments:
-            found.add(node.name)
+        if isinstance(node, s.Name | s.Apply) and node.name not in followed:
+            followed.add(node.name)
             if function := problem.functions.get(node.name):
                 stack.append((function.body, function.arguments))
             elif node.name in formulas:
                 stack.append((formulas[node.name], ()))
-    return found
+
+
+def names_behind(problem: Problem, trees: Iterable[s.Node]) -> set[str]:
+    return {node.name for node in nodes_behind(problem, trees) if isinstance(node, s.Name | s.Apply)}
 
 
 def formulas_behind(problem: Problem, trees: Iterable[s.Node]) -> list[tuple[s.Node, s.Node]]:

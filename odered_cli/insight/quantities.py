@@ -6,7 +6,7 @@ from itertools import count
 
 import sympy
 
-from odered_cli.insight.tidying import size, symbols_in, tidy
+from odered_cli.insight.tidying import multiplied_out, size, symbols_in, tidy
 from odered_cli.insight.trees import column_node
 from odered_cli.problem import limits
 from odered_cli.problem import syntax as s
@@ -19,6 +19,7 @@ from odered_cli.symbolic.translate import TIME
 
 SHORT = 14  # nodes; an expression up to this size reads better in place than under a name
 LONG = 150  # nodes; past this even a mere step of the working gets a name, so that nothing swells
+WRITTEN_OUT = 500  # nodes; the most that is searched for a hidden 0
 WORK = 80_000  # nodes tidied in all: a few seconds
 WORK_PER_VARIABLE = 2_000
 _NUMBER_BITS = 1000  # a problem file holds only numbers within floating point
@@ -73,6 +74,8 @@ class Quantities:
         is_one_term = size(expression) <= 2 * SHORT and not expression.has(sympy.Add)
         if size(expression) <= longer_than or is_one_term or self.is_pending(expression):
             return expression
+        if self._cancels(expression):
+            return sympy.S.Zero
         if expression not in self._named:
             name = self._free_name(hint)
             self.introduced[self.kept(s.Name(name), expression)] = name
@@ -106,6 +109,15 @@ class Quantities:
             if symbol in needed:
                 needed |= symbols_in(self.bodies[symbol])
         return needed
+
+    def _cancels(self, expression: Expr) -> bool:
+        """Whether the names hide that it is 0, as with the terms in 1/c of a retarded field."""
+        while size(expression) <= WRITTEN_OUT:
+            names = symbols_in(expression) & self.introduced.keys()
+            if not names:
+                return bool(multiplied_out(expression) == 0)
+            expression = expression.xreplace({name: self.bodies[name] for name in names})
+        return False
 
     def _symbol(self, node: s.Node) -> Expr:
         symbol = sympy.Symbol(f"q{len(self.nodes):06}")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 
-from odered_cli.insight.declared import names_behind
+from odered_cli.insight.declared import names_behind, nodes_behind
 from odered_cli.insight.reduction import Reduction
 from odered_cli.insight.trees import ONE, with_children
 from odered_cli.problem import syntax as s
@@ -37,7 +37,12 @@ def as_yaml(reduction: Reduction) -> str:
     return text
 
 
-def observed(problem: Problem) -> list[s.Node]:
+def observes_other_times(problem: Problem) -> bool:
+    """A plain ODE has no values before its start or after its end to give such an event or output."""
+    return any(isinstance(node, s.Shift) for node in nodes_behind(problem, _observed(problem)))
+
+
+def _observed(problem: Problem) -> list[s.Node]:
     return [*(event.when for event in problem.events), *problem.outputs.values()]
 
 
@@ -60,7 +65,7 @@ class _Writer:
         options = {key: tree for key, tree in problem.options.items() if key not in _ITERATION_OPTIONS}
         sides = [side for equation in reduction.equations for side in (equation.left, equation.right)]
         numbers = [*problem.constants.values(), *problem.initial.values(), *options.values()]
-        used = names_behind(problem, [*sides, *reduction.definitions.values(), *observed(problem), *numbers])
+        used = names_behind(problem, [*sides, *reduction.definitions.values(), *_observed(problem), *numbers])
         named = {**problem.definitions, **problem.implicit_delays}
         named = {**problem.constants, **{name: tree for name, tree in named.items() if name in used}}
         delays = {name: named.pop(name) for name in problem.delay_names if name in named}

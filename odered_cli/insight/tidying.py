@@ -50,8 +50,19 @@ def multiplied_out(expression: Expr) -> Expr | None:
         left, right = sympy.Add.make_args(product), sympy.Add.make_args(part)
         if len(left) * len(right) > MOST_TERMS:
             return None
-        product = sympy.Add(*(a * b for a in left for b in right))
+        product = sympy.Add(*(_with_powers_joined(a * b) for a in left for b in right))
     return product
+
+
+def _with_powers_joined(product: Expr) -> Expr:
+    """sympy leaves a*a^(w - 1) as it is."""
+    factors = [factor.as_base_exp() for factor in sympy.Mul.make_args(product)]
+    if len({base for base, _ in factors}) == len(factors):
+        return product
+    exponents: dict[Expr, Expr] = {}
+    for base, exponent in factors:
+        exponents[base] = exponents.get(base, 0) + exponent
+    return sympy.Mul(*(base**exponent for base, exponent in exponents.items()))
 
 
 @lru_cache(_CACHED)
@@ -60,7 +71,7 @@ def _numbers_in_front(expression: Expr) -> Expr:
     if expression.is_Pow and expression.exp.is_Integer:
         return _numbers_in_front(expression.base) ** expression.exp
     if expression.is_Mul:
-        return sympy.Mul(*map(_numbers_in_front, expression.args))
+        return _with_powers_joined(sympy.Mul(*map(_numbers_in_front, expression.args)))
     if not expression.is_Add:
         return expression
     total = sympy.Add(*map(_numbers_in_front, expression.args))

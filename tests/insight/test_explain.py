@@ -155,3 +155,26 @@ def test_the_command_takes_set():
     result = CliRunner().invoke(main, ["explain", "-", "--set", "s=-0.2"], input=problem_text("x' = -x + s*x''"))
     assert result.exit_code == 0
     assert "They decay" in result.stdout
+
+
+@pytest.mark.parametrize("s", [0.05, 1e-9])
+def test_a_pair_with_a_delayed_spring_keeps_its_free_motion(s):
+    # The sum obeys r^2 = exp(-r s) - 1, with the roots 0 and nearly -s; the difference r^2 = -exp(-r s) - 1.
+    initial = {"x": 1, "x'": 0, "y": 0, "y'": 0}
+    found = spectrum(problem("x'' = y(t - s) - x", "y'' = x(t - s) - y", initial=initial, parameters={"s": s}))
+    assert found.slow == pytest.approx([0, -s, s / 2 + 2**0.5 * 1j, s / 2 - 2**0.5 * 1j], abs=max(s * s, 1e-7))
+    assert len(found.decaying) == len(found.fast) > 0
+    assert np.abs(found.fast).min() > 1 / s
+
+
+def test_a_very_high_derivative_adds_a_ring_of_fast_rates():
+    found = spectrum(problem("x' = -x + 1e-60*diff(x, 16)"))
+    assert_same_rates(found.slow, [-1])
+    assert_same_rates(found.fast, 1e4 * np.exp(2j * np.pi * np.arange(15) / 15), rel=1e-4)
+
+
+def test_shifted_variables_in_unlike_units():
+    # z = x + 1e12 i y obeys z' = -i z(t - s).
+    found = spectrum(problem("x' = 1e12*y(t - s)", "y' = -1e-12*x(t - s)", initial={"x": 1, "y": 0}))
+    assert_same_rates(found.slow, [lambertw(0.1j) / 0.1, lambertw(-0.1j) / 0.1])
+    assert_same_rates(found.fast[:2], [lambertw(0.1j, -1) / 0.1, lambertw(-0.1j, 1) / 0.1])

@@ -110,3 +110,8 @@ def test_the_warning_on_switches_goes_to_standard_error():
     result = odered("reduce", "-", "--small", "s", text=problem_text("x' = step(t - 1) + s*x''"))
     assert result.stdout == "x' = step(t - 1)\n"
     assert "impulse" in result.stderr
+
+
+def test_a_shifted_output_is_warned_of():
+    text = problem_text("x' = -x(t - s)", outputs={"past": "x(t - s)"})
+    assert "outside the run" in odered("reduce", "-", "--small", "s", "--format", "yaml", text=text).stderr

@@ -236,3 +236,17 @@ def test_a_hopeless_order_is_refused_with_one_that_works(monkeypatch):
     with pytest.raises(InputError, match="too large") as caught:
         reduce_problem(full, "s", 20)
     reduce_problem(full, "s", int(caught.value.faults[0].fix.split()[3]))
+
+
+def test_a_retarded_potential_has_no_term_in_one_over_c():
+    # The Lienard-Wiechert potential of a moving charge first differs from Coulomb's at 1/c^2.
+    full = problem(
+        "x' = 1/(R - (x - y(t - r))*y'(t - r)/c)",
+        "y' = -y",
+        initial={"x": 2, "y": 1},
+        parameters={"c": 30},
+        delays={"r": "R/c"},
+        definitions={"R": "hypot(x - y(t - r), 1)"},
+    )
+    assert "/c" not in text(full, "1/c", 1)
+    assert "/c^2" in text(full, "1/c", 2)
