@@ -14,6 +14,7 @@ from odered_cli.solvers.modes import freeze
 NUDGE = 1e-6  # between the two solutions that measure growth: above the integrator's error, and still linear
 TRUSTED_ERROR = 1e-9  # ten times the default tolerance; a leg ends before an error this small could fail it
 GROWTH_LIMITS = (10.0, 1e3)  # with less, legs are too short to show a drift; with more, the nudge is no longer small
+OWN_TOLERANCES = 50  # the integrator's error in its own tolerances; Radau's dense output comes to about 30
 MOST_FOLDINGS = 1000  # e-foldings of a plain equation's backward growth; that takes some 150 legs
 MOST_LEGS = 500
 MOST_BREAKDOWNS = 3
@@ -59,9 +60,11 @@ class Retracing:
 
     def __init__(self, trajectory: Trajectory, marcher: Marcher, threshold: float) -> None:
         self.trajectory, self.marcher, self.threshold = trajectory, marcher, threshold
-        self.growth_limit = float(np.clip(threshold / TRUSTED_ERROR, *GROWTH_LIMITS))
+        trusted = max(TRUSTED_ERROR, 10 * marcher.equation.alteration)
+        self.growth_limit = float(np.clip(threshold / trusted, *GROWTH_LIMITS))
         self.errors = np.full(trajectory.states.shape, np.nan)
-        self.doubts = np.zeros(len(trajectory.times))
+        own_error = OWN_TOLERANCES * marcher.rtol + 10 * marcher.equation.alteration * self.growth_limit
+        self.doubts = np.full(len(trajectory.times), own_error)
         self.last = len(trajectory.times) - 1
         self.errors[:, self.last] = 0.0
         self.legs, self.breakdowns, self.obstacle = 1, 0, ""
@@ -76,7 +79,8 @@ class Retracing:
         if self.legs > 1 and not self.breakdowns:
             note = f"in {self.legs} legs, since going backward magnifies errors more than {self.growth_limit:g} times"
         details = {"integrator": self.marcher.method.__name__, "legs": self.legs}
-        return Measurement(self.trajectory.times, self.errors, self.doubts, note, self.obstacle, details)
+        obstacle = self.obstacle or "the excess may be the backward integration's own error. Loosen --threshold"
+        return Measurement(self.trajectory.times, self.errors, self.doubts, note, obstacle, details)
 
     def _passes_in_one(self) -> bool:
         if (jet := self._jet_at(self.last)) is None:
@@ -116,7 +120,7 @@ class Retracing:
             self.errors[:, row] = self._errors_at(row, state)
             if is_over:
                 is_linear = growth <= 10 * GROWTH_LIMITS[1]
-                self.doubts[row] = growth / self.growth_limit * self.threshold if is_linear else np.inf
+                self.doubts[row] += growth / self.growth_limit * self.threshold if is_linear else np.inf
                 if not self.errors[:, row].max() <= self.threshold:
                     self._give_up("the rows are too far apart for the backward growth of errors", first)
                 return row

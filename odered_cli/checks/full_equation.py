@@ -53,6 +53,7 @@ class FullEquation:
         self._is_linear = self._is_linear_in_highest()
         self.guess = np.zeros(len(full_orders))
         self.evaluations = 0
+        self.alteration = 0.0  # how far, relatively, this may be from the equation as written
         self._regularise(partials, times[-1] - times[0])
 
     def slope(self, t: float, state: Array) -> Array:
@@ -117,6 +118,7 @@ class FullEquation:
 
         if not is_singular():
             return
+        self.alteration = REGULARISATION
         own = np.arange(len(self.highest)), self.highest
         terms = np.abs([self._matrix(column)[own] for column in partials.T])[:, self.surplus == 1]
         rate = max(slow_rate(self.subject.system, np.median(np.abs(partials), axis=1)), 1 / span)

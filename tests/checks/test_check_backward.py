@@ -102,7 +102,7 @@ def test_rows_too_far_apart_for_the_damping_give_no_verdict():
     ids=["mixed orders", "nonlinear", "shared term", "borrowed term", "brief push", "zero but for rounding"],
 )
 def test_awkward_equations_pass(equations, initial):
-    assert backward(problem(equations, initial, "to: 3", variables="x, y")).status == "passed"
+    assert backward(problem(equations, initial, "to: 4", variables="x, y")).status == "passed"
 
 
 def test_si_units_from_rest():
@@ -148,3 +148,7 @@ def test_the_work_is_bounded(monkeypatch):
     monkeypatch.setattr(march, "MOST_WORK", 1e5)
     result = backward(oscillator(0.02))
     assert result.status == "inconclusive" and "limit on work" in result.note
+
+
+def test_exact_rows_are_not_blamed_for_the_integrators_error():
+    assert backward(oscillator(0.5), oscillator_rows(0.5), threshold=1e-15).status == "inconclusive"
