@@ -10,15 +10,14 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from odered_cli import version
-from odered_cli.problem.errors import Fault, InputError
-from odered_cli.problem.wording import quote
+from odered_cli.problem.errors import InputError
+from odered_cli.sweeps.connection import connect, refusal
 from odered_cli.sweeps.dispatch import Workers
 from odered_cli.sweeps.grid import Point
 from odered_cli.sweeps.points import Batch, Task, solver_for
 
 BATCH_SECONDS = 0.5  # a task costs the scheduler and this client some milliseconds
 BATCHES_PER_WORKER = 3  # so that none idles during a round trip
-CONNECT_SECONDS = 10.0
 FIRST_WORKER_SECONDS = 15.0  # workers that were started along with the sweep need a moment to register
 NO_WORKER_SECONDS = 120.0  # midway, there is time to restart them
 CENSUS_SECONDS = 1.0  # between counts of the workers, which may come and go
@@ -32,7 +31,7 @@ _one_batch_at_a_time = threading.Lock()
 
 @contextmanager
 def cluster_workers(task: Task, address: str, sample: Sequence[Point]) -> Iterator[Workers]:
-    client = _connect(address)
+    client = connect(address)
     try:
         yield Cluster(client, address, task, sample)
     finally:
@@ -108,7 +107,7 @@ class Cluster:
         deadline = time.monotonic() + seconds
         while not (workers := self._count_workers()):
             if time.monotonic() > deadline:
-                raise _refusal(f"the scheduler at {self._address} has no workers", fix)
+                raise refusal(f"the scheduler at {self._address} has no workers", fix)
             time.sleep(CENSUS_SECONDS / 4)
         self._workers, self._counted_at = workers, time.monotonic()
 
@@ -131,15 +130,18 @@ class Cluster:
 
     @contextmanager
     def _failures_explained(self) -> Iterator[None]:
+        from distributed.comm import CommClosedError
+
         try:
             yield
         except InputError:
             raise
         except Exception as failure:
-            if self._client.status != "running" or isinstance(failure, ConnectionError | CancelledError):
-                raise _refusal(f"the scheduler at {self._address} was lost", _TO_CONTINUE) from failure
+            is_cut_off = isinstance(failure, CommClosedError | ConnectionError | CancelledError)
+            if is_cut_off or self._client.status != "running":
+                raise refusal(f"the scheduler at {self._address} was lost", _TO_CONTINUE) from failure
             cause = f"the cluster at {self._address} failed: {type(failure).__name__}: {failure}"
-            raise _refusal(cause, f"See the logs of its scheduler and workers. {_TO_CONTINUE}") from failure
+            raise refusal(cause, f"See the logs of its scheduler and workers. {_TO_CONTINUE}") from failure
 
 
 class _Parcel:
@@ -163,25 +165,4 @@ def _compile(parcel: _Parcel) -> None:
 def _check_version(who: str, found: object, wanted: str) -> None:
     if found != wanted:
         cause = f"{who} runs odered {found}, not {wanted}" if isinstance(found, str) else f"{who} cannot import odered"
-        raise _refusal(cause, f"Install odered {wanted} for the scheduler and every worker, and restart them.")
-
-
-def _connect(address: str) -> Any:
-    fix = "Give the address that `dask scheduler` printed, of the form tcp://HOST:PORT."
-    if not address.strip():
-        raise _refusal("the address is empty", fix)
-    try:
-        from distributed import Client
-    except ImportError:
-        fix = "Install odered with its extra `cluster`, or add Dask to it: pip install distributed"
-        raise _refusal("a cluster needs Dask's `distributed`, which is not installed", fix) from None
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="odered")
-    except (ValueError, TypeError) as failure:
-        raise _refusal(f"cannot use the address {quote(address)}: {failure}", fix) from None
-    except Exception as failure:  # whatever else listens there can upset the handshake in any way
-        raise _refusal(f"no Dask scheduler answers at {quote(address)}", f"Check that it runs. {fix}") from failure
-
-
-def _refusal(cause: str, fix: str) -> InputError:
-    return InputError(Fault("--scheduler", None, cause, fix))
+        raise refusal(cause, f"Install odered {wanted} for the scheduler and every worker, and restart them.")

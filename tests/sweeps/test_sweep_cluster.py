@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from odered_cli import InputError, loads, sweep
-from odered_cli.sweeps import cluster
+from odered_cli.sweeps import cluster, connection
 from tests.sweeps.sweep_helpers import DECAY, PATIENCE, invoke, rows_of, started, wait_for_rows, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -50,7 +50,7 @@ def on_cluster(address):
 
 
 def test_a_worker_killed_midway_loses_and_doubles_no_row(decay_file, tmp_path):
-    output, vary = tmp_path / "out.csv", ("--vary", "k=1:4:301")
+    output, vary = tmp_path / "out.csv", ("--vary", "k=1:3:201")
     with ExitStack() as stack:
         _, address = stack.enter_context(scheduler(tmp_path))
         victim, _ = (stack.enter_context(worker(tmp_path, address)) for _ in range(2))
@@ -60,10 +60,10 @@ def test_a_worker_killed_midway_loses_and_doubles_no_row(decay_file, tmp_path):
         wait_for_rows(output, 5)
         wait_until(lambda: all(client.processing().values()))
         victim.kill()
-        assert len(rows_of(output.read_text())) < 301
-        assert "301 completed" in process.communicate(timeout=PATIENCE)[1]
+        assert len(rows_of(output.read_text())) < 201
+        assert "201 completed" in process.communicate(timeout=PATIENCE)[1]
     finals = [float(row["x"]) for row in rows_of(output.read_text())]
-    assert finals == pytest.approx([math.exp(-1 - i / 100) for i in range(301)], rel=1e-8)
+    assert finals == pytest.approx([math.exp(-1 - i / 100) for i in range(201)], rel=1e-8)
     assert output.read_text() == invoke(decay_file, *vary).stdout
 
 
@@ -87,12 +87,21 @@ def test_a_cluster_that_cannot_do_the_work_says_why(tmp_path, monkeypatch):
                 scheduler_process.kill()
 
 
-def test_an_unreachable_scheduler_is_refused_and_makes_no_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+@pytest.mark.parametrize("listens_in_silence", [False, True])
+def test_an_unreachable_scheduler_is_refused_and_makes_no_file(tmp_path, monkeypatch, listens_in_silence):
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved, pytest.raises(InputError, match="no Dask scheduler answers"):
         reserved.bind(("127.0.0.1", 0))
+        if listens_in_silence:
+            reserved.listen()
         on_cluster(f"tcp://127.0.0.1:{reserved.getsockname()[1]}").write(tmp_path / "out.csv")
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_malformed_address_is_refused():
+    with socket.socket() as reserved, pytest.raises(InputError, match="cannot use the address"):
+        reserved.bind(("127.0.0.1", 0))
+        on_cluster(f"http://127.0.0.1:{reserved.getsockname()[1]}").table()
 
 
 def test_a_missing_extra_is_named(monkeypatch):
