@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from odered_cli.backends import cache as disk
 from odered_cli.backends.interpreted import SYSTEM_ROUTINES
 from odered_cli.backends.model import Model
 from odered_cli.problem.errors import Fault, InputError
@@ -18,7 +17,7 @@ from odered_cli.solvers.track import Track
 BACKENDS = ("auto", "numpy", "compiled")
 COMPILED_TURNS = 100  # a compiled turn does this many interpreted ones, and still ends within a blink
 # Rough seconds, which decide only when `auto` stops interpreting.
-PATIENCE, LOAD_SECONDS, ROUTINE_SECONDS, SECONDS_PER_STEP = 1.0, 1.0, 1.5, 0.002
+PATIENCE, LOAD_SECONDS = 1.0, 1.0
 
 
 class Backend:
@@ -60,12 +59,7 @@ class Backend:
             return False
         from odered_cli.backends import compiled
 
-        cost = LOAD_SECONDS
-        if not disk.has(compiled.routines_key(self.model, method.routines)):
-            cost += ROUTINE_SECONDS + SECONDS_PER_STEP * sum(len(self.model.routines[r].steps) for r in method.routines)
-        key = compiled.solver_key(method.module)
-        if not (compiled.is_loaded(key) or disk.has(key)):
-            cost += method.compile_seconds
+        cost = LOAD_SECONDS if compiled.is_ready(method.module) else method.compile_seconds
         done = (track.edges[track.cursor[0]["count"]] - control.origin) / (control.end - control.origin)
         # A run that crawls is often about to fail or stop, so the forecast counts for only so much.
         return bool(max(spent, self._seconds * (1 / max(done, 0.1) - 1)) > cost)
@@ -73,12 +67,11 @@ class Backend:
     def _compile(self, method: Method, system: System, control: Control, track: Track, work: Any) -> tuple[Any, Any]:
         from odered_cli.backends import compiled
 
-        key = compiled.solver_key(method.module)
-        if self.announce and not (compiled.is_loaded(key) or disk.has(key)):
+        if self.announce and not compiled.is_ready(method.module):
             self.announce(
                 f"compiling the {method.name} solver, once for all problems (about {method.compile_seconds:.0f} s)"
             )
-        known = compiled.routine_addresses(self.model, method.routines)
+        known = compiled.routine_addresses(self.model, method.routines, method.pointwise)
         addresses = [known.get(name, 0) for name in SYSTEM_ROUTINES]
         native = System(*addresses, *system[len(addresses) :])
         return compiled.solver(method.module, (native, control, track, work, 1.0)), addresses

@@ -14,7 +14,6 @@ from typing import Any
 
 from odered_cli.backends import cache as disk
 from odered_cli.backends.model import Model
-from odered_cli.backends.source import statements
 
 _loaded: dict[str, Any] = {}  # machine code lives as long as its Python object
 
@@ -28,15 +27,6 @@ from odered_cli.backends.references import by_reference
 def advance(system, control, track, work, turn):
     return kernel(by_reference(system), by_reference(control), by_reference(track), by_reference(work), turn).value
 """
-ROUTINES_HEADER = """
-import numba
-from odered_cli.backends.native import ROUTINE_NAMES, ROUTINE_SIGNATURE
-globals().update(ROUTINE_NAMES)
-"""
-ROUTINE_HEADER = """
-@numba.cfunc(ROUTINE_SIGNATURE, cache=True, error_model="numpy", fastmath={{"contract"}}, _nrt=False)
-def {name}(n, t, z, p, out):
-    for i in range(n):"""
 
 
 @cache
@@ -51,52 +41,39 @@ def solver_key(module: str) -> str:
     return disk.key_for("solver", f"{_machine()} {module}", "solvers", "backends")
 
 
-def routines_key(model: Model, names: tuple[str, ...]) -> str:
-    return disk.key_for("routines", f"{_machine()} {model.key} {names}", "backends")
-
-
-def is_loaded(key: str) -> bool:
-    return key in _loaded
+def is_ready(module: str) -> bool:
+    """Whether the solver can be had without compiling it."""
+    return solver_key(module) in _loaded or disk.has(solver_key(module))
 
 
 def solver(module: str, arguments: tuple[Any, ...]) -> Callable[..., int]:
     """The module's `advance` as machine code, for arguments of exactly these types."""
-
-    def prepare(loaded: Any) -> tuple[Any, Any]:
-        import numba
-
-        from odered_cli.backends import native
-
-        native.register_kernels()
-        return loaded.advance, loaded.advance.compile(tuple(map(numba.typeof, arguments)))
-
     key = solver_key(module)
     if key not in _loaded:
-        _loaded[key] = _through_cache(key, SOLVER_SOURCE.format(module=module), prepare)
+        _loaded[key] = _through_cache(key, SOLVER_SOURCE.format(module=module), arguments)
     return _loaded[key][1]
 
 
-def routine_addresses(model: Model, names: tuple[str, ...]) -> dict[str, int]:
-    """The address of each named routine that has any outputs."""
-    key = routines_key(model, names)
-    names = tuple(name for name in names if model.routines[name].outputs)
-    if key not in _loaded:
-        source = ROUTINES_HEADER + "".join(_routine_source(model, name) for name in names)
-        _loaded[key] = _through_cache(key, source, lambda loaded: loaded)
-    return {name: getattr(_loaded[key], name).address for name in names}
+def routine_addresses(model: Model, names: tuple[str, ...], pointwise: tuple[str, ...]) -> dict[str, int]:
+    """The address of each named routine. It holds as long as the model lives."""
+    from odered_cli.backends import assembly
+
+    key = disk.key_for("routines", f"{_machine()} {model.key} {names} {pointwise}", "backends")
+    if key not in model.memo:
+        if not (code := disk.read(key)):
+            code = assembly.object_code({name: model.routines[name] for name in names}, pointwise)
+            disk.write(key, code)
+        model.memo[key] = assembly.link(code, names)
+    return model.memo[key][1]
 
 
-def _routine_source(model: Model, name: str) -> str:
-    routine = model.routines[name]
-    lines = statements(routine, "t[i]", "z[{} * n + i]".format)
-    lines += [f"out[{row} * n + i] = v{int(output)}" for row, output in enumerate(routine.outputs)]
-    return "\n        ".join([ROUTINE_HEADER.format(name=name), *lines]) + "\n"
-
-
-def _through_cache(key: str, source: str, prepare: Callable[[Any], Any]) -> Any:
+def _through_cache(key: str, source: str, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
     """Lets numba cache in a private folder, which is packed into one checked entry of odered's own cache."""
     import numba
 
+    from odered_cli.backends import native
+
+    native.register_kernels()
     packed = disk.read(key)
     with tempfile.TemporaryDirectory(prefix="odered-") as scratch:
         file, numba_folder = Path(scratch, f"odered_{key}.py"), Path(scratch, "__pycache__")
@@ -106,7 +83,8 @@ def _through_cache(key: str, source: str, prepare: Callable[[Any], Any]) -> Any:
             zipfile.ZipFile(io.BytesIO(packed)).extractall(numba_folder)
         chosen_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""
         try:
-            result = prepare(_import(file))
+            dispatcher = _import(file).advance
+            entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
         finally:
             numba.config.CACHE_DIR = chosen_folder
         if not packed:
@@ -115,7 +93,7 @@ def _through_cache(key: str, source: str, prepare: Callable[[Any], Any]) -> Any:
                 for entry in numba_folder.glob("*.nb?"):
                     archive.write(entry, entry.name)
             disk.write(key, buffer.getvalue())
-    return result
+    return dispatcher, entry_point
 
 
 def _import(file: Path) -> Any:

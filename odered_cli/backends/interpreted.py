@@ -47,7 +47,7 @@ class InterpretedRoutine:
 
     @cached_property
     def _code(self) -> CodeType:
-        lines = statements(self.routine, "t", "z[{}]".format)
+        lines = statements(self.routine)
         lines.append(f"return [{', '.join(f'v{int(output)}' for output in self.routine.outputs)}]")
         return compile("\n    ".join(["def routine(t, z, p):", *lines]), "<odered routine>", "exec")
 

@@ -1,32 +1,18 @@
-"""What numba needs to know to compile the kernels and the routines. Importing this imports numba."""
+"""What numba needs to know to compile the kernels. Importing this imports numba."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from odered_cli.backends import interpreted
 from odered_cli.backends.deferred import DeferredCompiler
-from odered_cli.backends.source import ELEMENTARY
 from odered_cli.solvers import system
 from odered_cli.solvers.kernel import REGISTRY
 
-DOUBLES = types.CPointer(types.float64)
-ROUTINE_SIGNATURE = types.void(types.int64, DOUBLES, DOUBLES, DOUBLES, DOUBLES)  # points, t, slots, constants, out
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-ROUTINE_NAMES = {name: getattr(math, name) for name in ELEMENTARY} | {
-    "cbrt": np.cbrt,
-    "nan": math.nan,
-    "inf": math.inf,
-    "select": numba.extending.register_jitable(interpreted.select),
-    "lock": numba.extending.register_jitable(interpreted.lock),
-}
 
 
 @intrinsic

@@ -1,7 +1,5 @@
 """A routine as lines of Python. Only numbers and the names in this file can reach them."""
 
-from collections.abc import Callable
-
 from odered_cli.backends.model import Routine
 
 OPERATORS = {
@@ -18,16 +16,16 @@ ELEMENTARY = (
 FUNCTIONS = (*ELEMENTARY, "select", "lock")
 
 
-def statements(routine: Routine, time: str, slot: Callable[[int], str]) -> list[str]:
-    """Assigns step k to `vk`. `time` and `slot` say how the inputs are read; the constants are `p`."""
+def statements(routine: Routine) -> list[str]:
+    """Assigns step k to `vk`. The time is `t`, the slots are `z` and the constants `p`."""
     lines = []
     for index, (name, *operands) in enumerate(routine.steps):
         if name == "number":
             value = repr(float(operands[0]))
         elif name == "time":
-            value = time
+            value = "t"
         elif name == "slot":
-            value = slot(int(operands[0]))
+            value = f"z[{int(operands[0])}]"
         elif name == "constant":
             value = f"p[{int(operands[0])}]"
         elif name in FUNCTIONS:

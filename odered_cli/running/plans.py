@@ -16,6 +16,8 @@ from odered_cli.solvers.system import Control, System
 PAPER_METHODS = ("dop853", "dopri5")
 FIRST_TIGHTNESS = 0.03  # errors of a step add up, and the dense polynomial's are larger than those at its ends
 REFERENCE_TIGHTNESS = 0.01  # of the answer's
+# Collocation's errors often fall far below its tolerance, and a tighter one costs it little.
+LOOSEST_REFERENCE = {"dop853": 1e-9, "collocation": 1e-13}
 TIGHTEST_RTOL = 1e-15
 LATE_ITERATION = 1e9  # the full equation is the limit of a right side that changes with the iteration
 
@@ -77,9 +79,13 @@ def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: f
 def reference_plan(answer: Plan) -> Plan:
     """A second solve that shares no error with the answer: tighter, on another mesh, and never the paper's iteration."""
     control, system = answer.control, answer.system
+    method = "collocation" if answer.method == "collocation" else _automatic(answer.is_reduction)
+    tightness = min(REFERENCE_TIGHTNESS, LOOSEST_REFERENCE[method] / control.rtol)
+    if control.rtol <= EPSILON:  # a purely absolute tolerance
+        tightness = REFERENCE_TIGHTNESS**2
     control = control._replace(
-        rtol=max(min(control.rtol, 1e-7) * REFERENCE_TIGHTNESS, EPSILON / 4),
-        atol=control.atol * REFERENCE_TIGHTNESS * min(1.0, 1e-7 / control.rtol),
+        rtol=max(control.rtol * tightness, EPSILON / 4),
+        atol=control.atol * tightness,
         maxiter=-1,
         max_step=control.max_step * 0.61,
         max_steps=control.max_steps * 10,
@@ -92,7 +98,7 @@ def reference_plan(answer: Plan) -> Plan:
         answer,
         system=system._replace(events=events),
         control=control,
-        method="collocation" if answer.method == "collocation" else _automatic(answer.is_reduction),
+        method=method,
         state=answer.state * (1 + EPSILON),  # the initial values are rounded too, which chaos makes count
         first_step=answer.first_step and answer.first_step * 0.61,
         is_reference=True,

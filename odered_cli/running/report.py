@@ -23,7 +23,9 @@ def errors_of(run: Run) -> Array | None:
 
 def is_tolerance_met(run: Run) -> bool | None:
     errors = errors_of(run)
-    return None if errors is None else bool((errors <= run.released.allowed(run.settings)).all())
+    if errors is None:
+        return None
+    return bool((errors <= run.released.allowed(run.settings)).all()) and not run.outcome.is_failure
 
 
 def report_of(run: Run, problem_text: str) -> dict[str, Any]:
@@ -83,6 +85,8 @@ def verdict(run: Run) -> str:
     figures = f"estimated error {errors[worst]:.1e} in {run.problem.state_names[worst]}, allowed {allowed[worst]:.1e}"
     if is_tolerance_met(run):
         return f"tolerance met: {figures}"
+    if run.outcome.is_failure:
+        return f"the run fell short of its end; over the rows written: {figures}"
     if is_truncated(run):
         return f"cost of stopping after {run.settings.maxiter} iterations: {figures}"
     reached = f" ({errors[worst] / sizes[worst]:.0e} relative)" if sizes[worst] > errors[worst] else ""
@@ -96,7 +100,7 @@ def _cause(run: Run, column: int) -> str:
         if run.problem.kind is Kind.REDUCTION:
             return "the paper's iteration has a bias that its step control does not see. Try --method auto"
         return f"{answer.method.name} bounds the error of each step, not their sum. Try --method auto"
-    if run.outcome.is_failure or run.outcome is Outcome.INTERRUPTED:
+    if run.outcome is Outcome.INTERRUPTED:
         return "the run ended before it could be tightened"
     if max(run.doubt, answer.start_doubt) > max(1e-3 * min(relative, 1e-3), 1e-13):
         return "an asymptotic floor: the slow and fast modes come too close to define the reduction any better"

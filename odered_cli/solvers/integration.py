@@ -21,7 +21,7 @@ REFERENCE_TERMS = 3  # more than the answer's, so that the two never share a mes
 COLLOCATION_RTOLS = (5e-16, 1e-8)  # rounding below; above, the closure of the window is too loose for Newton
 DELAY_MARGIN = 10.0  # a delay that varies may grow to this many times its longest so far
 PIECES_FOR_VARYING_DELAYS = 20_000
-LOOK_BEHIND_TURNS = 400
+LOOK_BEHIND_TURNS = 150
 EXACT_JET = 1e-14
 
 
@@ -140,6 +140,8 @@ class Integration:
         frozen = freeze(system, self.track.edges[:1], origin.starting_slots(system, control, self.track))[0]
         if frozen.slow_rate:
             self.cursor["step"] = self.plan.first_step or min(0.5 / frozen.slow_rate, control.end - control.origin)
+        if system.equation_shifts and frozen.offsets.max() > 0:  # a shorter element cannot be continued that far
+            self.cursor["step"] = max(self.cursor["step"], 2 * frozen.offsets.max())
         if not (frozen.decays or frozen.oscillates):
             return
         self.watchman = Watchman()
@@ -151,7 +153,9 @@ class Integration:
             self.outcome = Outcome.MODES_MERGE
             return
         may_hide_a_push = system.switches + len(system.watches) > 0  # a jet sees nothing of one just behind it
-        if (self.start_doubt > EXACT_JET or may_hide_a_push) and self._look_behind(frozen, width):
+        if (self.start_doubt > max(EXACT_JET, 0.1 * control.rtol) or may_hide_a_push) and self._look_behind(
+            frozen, width
+        ):
             return
         if jet:
             derivatives = jet.rival if self.plan.is_reference else jet.best

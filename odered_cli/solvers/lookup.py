@@ -62,13 +62,14 @@ def read(
 def fill_shifted(system: System, control: Control, track: Track, times: Array, slots: Array, shifts: int) -> Array:
     """Fills the slots of the first `shifts` shifts, and returns the offsets. Nested shifts take several sweeps."""
     offsets = np.zeros((len(system.shift_table), len(times)))
-    proposed = np.zeros_like(offsets)
+    proposed, last_change = np.zeros_like(offsets), np.inf
     for sweep in range(SHIFT_SWEEPS if system.shifts_are_nested else 1):
         if sweep > 0 or not system.shifts_are_nested:
             evaluate_many(system.shifts, times, slots, system.constants, proposed)
-        is_settled = sweep > 0
+        is_settled, change = sweep > 0, 0.0
         for shift in range(shifts):
             moved = largest(proposed[shift] - offsets[shift])
+            change += moved
             is_settled = is_settled and not moved > 4 * EPSILON * largest(proposed[shift])
             for q in range(len(times)):
                 offsets[shift, q] = proposed[shift, q]
@@ -77,8 +78,9 @@ def fill_shifted(system: System, control: Control, track: Track, times: Array, s
             read(track, system.slots, shift, times, offsets[shift], 0, track.cursor[0]["known"] - 1, slots)
             if system.history_orders > 0:
                 _overlay_history(system, control, shift, times + offsets[shift], slots)
-        if is_settled:
+        if is_settled or (sweep > 2 * shifts + 4 and not change < last_change):
             break
+        last_change = change
     return offsets
 
 

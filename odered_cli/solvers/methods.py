@@ -19,6 +19,7 @@ class Method(NamedTuple):
     new_work: Callable[[System, int], Any]  # the arrays that `advance` keeps between turns
     turn: Callable[[System], float]  # about a twentieth of a second of interpreted work
     routines: tuple[str, ...]
+    pointwise: tuple[str, ...]  # those of them that it calls at one point at a time only
     tentative_pieces: int
     compile_seconds: float
 
@@ -35,6 +36,7 @@ def _runge_kutta(name: str, tableau: Callable[[], Tableau]) -> Method:
         lambda system, terms: new_workspace(system, tableau()),
         lambda system: 2000 / (10 + len(system.slots)),
         ("flow", "start", "noise", "shifts", "signals", "history"),
+        ("flow", "start", "noise"),
         1,
         20.0,
     )
@@ -50,7 +52,8 @@ METHODS = {
         new_window,
         lambda system: 200 / (6 + len(system.orders) ** 2),
         ("flow", "start", "linearised", "shifts", "signals", "history"),
+        ("start",),
         LONGEST_WINDOW + 2,
-        60.0,
+        45.0,
     ),
 }

@@ -15,6 +15,7 @@ FRACTIONS = (POINTS + 1) / 2
 TO_SLOPE = np.ascontiguousarray(differentiation(SAMPLES))
 NOISE_MARGIN = 8 * EPSILON  # interpolation multiplies rounding error by a few
 BLURRED_ZERO = 1e-11  # of the signal's size in the piece
+KINK = 60.0  # a corner between two samples can reach this many times the series' last terms beyond it
 BISECTIONS = 20_000  # in one search; ends it on a signal that is all noise
 UNDERFLOW = 750.0  # exp(-750) is 0, so larger arguments all look alike
 WIDEST_ARGUMENT = 2.0  # in asinh(g/2) over one step: a Gaussian gets a step for every five widths at its crest
@@ -49,8 +50,10 @@ def sampled_signals(system: System, control: Control, track: Track, piece: int, 
 
 
 @kernel
-def _bounds(series: Array) -> tuple[float, float]:
-    spread = np.abs(series[1:]).sum()
+def _bounds(series: Array, tail_weight: float) -> tuple[float, float]:
+    spread = 0.0
+    for k in range(1, SAMPLES):
+        spread += abs(series[k]) * (1.0 if k < SAMPLES - 2 else tail_weight)
     return series[0] - spread, series[0] + spread
 
 
@@ -71,9 +74,12 @@ def earliest_exit(
     values = sampled_signals(system, control, track, piece, start, stop)
     first, first_signal, first_side = stop, -1, 0.0
     for signal in which:
-        time, side = _exit(system, control, track, piece, start, stop, signal, bands[signal], values)
+        time, side = _exit(system, control, track, piece, start, first, signal, bands[signal], values)
         if side != 0 and (first_signal < 0 or time < first):
             first, first_signal, first_side = time, signal, side
+            if time == start:
+                break
+            values = sampled_signals(system, control, track, piece, start, first)
     return first, first_signal, first_side
 
 
@@ -92,21 +98,22 @@ def _exit(
     """Walks on by intervals, halving each until its series is inside the band or monotone. So close pairs show."""
     finest = 4 * EPSILON * max(abs(start), abs(stop))
     blur = NOISE_MARGIN * track.widths[piece]  # the piece's own rounding, as a shift in time
-    left, right, doubt = start, stop, 0.0
-    if band[0] == band[1]:  # no side is known yet: take the one at the start, unless that is only a blurred zero
-        doubt = BLURRED_ZERO * abs(values[signal, SAMPLES // 2])
-        if abs(values[signal, 0]) > doubt + slack_of(values, signal):
-            return start, np.sign(values[signal, 0])
+    left, right = start, stop
+    doubt = BLURRED_ZERO * abs(values[signal, SAMPLES // 2])
+    doubt = doubt if band[0] == band[1] and doubt < np.inf else 0.0
     for bisection in range(1_000_000_000):
         if bisection > 0:
             values = sampled_signals(system, control, track, piece, left, right)
         samples = values[signal]
-        series = product(values[signal : signal + 1], TO_SERIES)
-        low, high = _bounds(series[0])
+        series = product(values[signal : signal + 1] - samples[0], TO_SERIES)  # a constant then has no rounding
+        series[0, 0] += samples[0]
+        low, high = _bounds(series[0], KINK)
         slack = slack_of(values, signal) + doubt
+        if band[0] == band[1] and abs(samples[0]) > slack:  # no side was known yet
+            return left, np.sign(samples[0])
         is_decided = (low >= band[0] - slack and high <= band[1] + slack) or not np.isfinite(samples).any()
         if not is_decided:
-            least_slope, most_slope = _bounds(product(series, TO_SLOPE)[0])
+            least_slope, most_slope = _bounds(product(series, TO_SLOPE)[0], 1.0)
             is_monotone = least_slope > 0 or most_slope < 0
             is_decided = is_monotone or right - left <= max(finest, blur) or bisection > BISECTIONS
             side = 1.0 if samples[-1] > band[1] + slack else -1.0 if samples[-1] < band[0] - slack else 0.0
@@ -166,7 +173,7 @@ def may_hide_pulse(system: System, control: Control, track: Track, piece: int) -
     for watch in range(len(watched)):
         if not largest(watched[watch]) < np.inf:
             continue
-        low, high = _bounds(series[watch])
+        low, high = _bounds(series[watch], 1.0)
         if system.watches[watch] == ARGUMENT:
             low, high = min(max(low, -UNDERFLOW), UNDERFLOW), min(max(high, -UNDERFLOW), UNDERFLOW)
             if np.arcsinh(high / 2) - np.arcsinh(low / 2) > WIDEST_ARGUMENT:

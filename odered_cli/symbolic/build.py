@@ -45,7 +45,7 @@ class ModelBuilder:
         self.events = [translator.expression(event.when, lines.get(("events", event.name))) for event in problem.events]
         self.outputs = [translator.expression(node, lines.get(("outputs", at))) for at, node in problem.outputs.items()]
         self._place([*self.events, *self.outputs])
-        self.switches = [condition for condition in _conditions(self.rights) if self.varies(condition)]
+        self.switches = [condition for condition in _conditions([*self.rights, *self.events]) if self.varies(condition)]
         self.lock_of = {condition: len(self.slots) + index for index, condition in enumerate(self.switches)}
         self.slots += [(0, 0, LOCK)] * len(self.switches)
 
@@ -57,7 +57,7 @@ class ModelBuilder:
         tops = self._tops(self.rights)
         noise = [tape.rounding(top) for top in tops]
         partials = [(row, *entry) for row, gradient in enumerate(self._gradients(tops)) for entry in gradient.items()]
-        watches = pulse_watches(self.rights, self.translator)
+        watches = pulse_watches([*self.rights, *self.events], self.translator)
         offsets = [self._shift_value(target) for target in self.shift_of]
         now = tape.step("time")
         signals = [*map(self.free, [*self.switches, *watches, *self.events]), *(tape.add(now, at) for at in offsets)]
@@ -214,4 +214,6 @@ class ModelBuilder:
 
 
 def _conditions(expressions: Iterable[Expr]) -> list[Expr]:
-    return sorted({select.args[0] for expression in expressions for select in expression.atoms(Select)}, key=str)
+    """Each after those inside it, so that it is smooth up to the first flip of an earlier one."""
+    conditions = {select.args[0] for expression in expressions for select in expression.atoms(Select)}
+    return sorted(conditions, key=lambda condition: (len(condition.atoms(Select)), str(condition)))

@@ -14,6 +14,8 @@ Gradient = dict[int, int]  # slot to the step that holds the partial derivative
 
 RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 LONGEST_CHAIN = 64  # whole powers up to this one are multiplied out
+POLES = {"div": 1, "pow": 0, "tan": 0}  # the operand that can reach one
+MOST_NOISE = 1e11  # epsilons, relative
 _ARGUMENTS = sympy.symbols("a b")
 
 
@@ -187,10 +189,18 @@ class Tape:
                 bound[index] = self._magnitude(index)
             else:
                 carried = [self.multiply(self._magnitude(slope), bound[at]) for at, slope in self.slopes(index)]
+                if name in POLES and carried and carried[POLES[name]] != self.zero:
+                    carried[POLES[name]] = self._capped(carried[POLES[name]], index)
                 # A product's or a sum's own rounding is no larger than what its operands carry.
                 is_covered = name in ("neg", "mul", "div") or all(part == self.zero for part in carried)
                 bound[index] = self.total(carried if is_covered else [self._magnitude(index), *carried])
         return bound[output]
+
+    def _capped(self, noise: int, index: int) -> int:
+        """Next to a pole everything looks like noise, which must not excuse a step across it."""
+        size = self.add(self._magnitude(index), self.one if self.steps[index][0] == "tan" else self.zero)
+        cap = self.multiply(self.number(MOST_NOISE), size)
+        return self.step("select", self.step("sub", noise, cap), noise, cap, cap)
 
     def _magnitude(self, index: int) -> int:
         name, *operands = self.steps[index]

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy
-from sympy.core.parameters import distribute
 
 from odered_cli.problem import syntax
 from odered_cli.problem.errors import Fault, InputError
@@ -55,8 +54,7 @@ class Translator:
 
     def expression(self, node: syntax.Node, line: int | None = None) -> Expr:
         self._line = line
-        with distribute(False):  # multiplying out 100*(t - 70) would lose digits
-            return self._translate(node, {})
+        return self._translate(node, {})
 
     def solved(self, equation: Equation, variable: int, section: str = "equations") -> Expr:
         """The right side, once the left one is the variable's reduced-order derivative alone."""
@@ -69,8 +67,7 @@ class Translator:
             written = name + "'" * order
             cause = f"the left side is not linear in {written}" if factor != 0 else f"{written} drops out on the left"
             raise InputError(Fault(self.problem.source, line, cause, f"write it as factor*{written} = ..."))
-        with distribute(False):
-            return (right - left.xreplace({top: sympy.S.Zero})) / factor
+        return (right - left.xreplace({top: sympy.S.Zero})) / factor
 
     def formula(self, delay: ImplicitDelay) -> Expr:
         """The expression whose fixed point an implicit delay is."""

@@ -9,7 +9,7 @@ from odered_cli.solvers.lookup import value_in
 from odered_cli.solvers.system import System
 from odered_cli.solvers.track import Track
 
-FAINT_HOLD = 1e-3
+FAINT_HOLD = 0.03
 
 
 @kernel

@@ -20,7 +20,6 @@ STATE_WEIGHT = 100.0  # keeps the state's jumps far below the tolerance
 SMOOTHING = 0.1  # the weight of the last element's highest coefficient, against 1 for its residual
 FAINTEST_SMOOTHING = 0.8  # its lowest coefficient's weight, as a power of the tolerance; see `_add_smoothing`
 SHORT_ELEMENT = 8.0  # in fast times
-FIRMEST_SMOOTHING = 1e-3
 
 
 @kernel
@@ -57,7 +56,7 @@ def correct(system: System, control: Control, track: Track, window: Window, poin
             _add_nodes(system, control, track, window, point, other, front, piece, row)
             row += node_rows
         if smoothing_rows > 0:
-            _add_smoothing(system, track, window, last, control.rtol**FAINTEST_SMOOTHING, front, row)
+            _add_smoothing(system, track, window, last, control.rtol, front, row)
         triangularise(front)
         cursor["work"] += float(columns) ** 2 * front.shape[1]
         factors.append(front)
@@ -158,7 +157,7 @@ def _add_nodes(
 
 @kernel
 def _add_smoothing(
-    system: System, track: Track, window: Window, piece: int, faintest: float, front: Array, row: int
+    system: System, track: Track, window: Window, piece: int, rtol: float, front: Array, row: int
 ) -> None:
     """Closes the window: of the solutions that the other rows leave open, prefer one that ends smoothly.
 
@@ -171,12 +170,14 @@ def _add_smoothing(
     firmness = (
         max(1.0, SHORT_ELEMENT * window.traits[element, FAST_TIME] / width) ** 3
     )  # a short element sees little of a mode
+    faintest = rtol**FAINTEST_SMOOTHING
+    firmest = SMOOTHING * np.sqrt(rtol) * max(1.0, window.traits[element, FAST_TIME] / width)  # its bias is its square
     for variable in range(variables):
         order = system.orders[variable]
         unit = width * (2.0 / width) ** order / window.allowed[element, system.tops[variable]]
         for j in range(order + 1, terms):
             weight = SMOOTHING * faintest ** ((terms - 1 - j) / (terms - 2 - order))
-            weight = unit * max(weight, min(weight * firmness, FIRMEST_SMOOTHING))
+            weight = unit * max(weight, min(weight * firmness, firmest))
             front[j * variables + variable, row] = weight
             front[-1, row] = -weight * window.unknowns[element, variable, j]
             row += 1

@@ -120,12 +120,15 @@ def allow_errors(system: System, control: Control, track: Track, window: Window,
         jitter = 1.0 + (abs(track.edges[piece]) / width if system.equation_shifts > 0 else 0.0)
         for variable in range(len(system.orders)):
             size = 0.1 * memory * largest(point.residuals[variable, at : at + nodes])
+            surge = window.surges[variable]
             floor = EPSILON * jitter * largest(point.noise[variable, at : at + nodes])
             for column in range(system.tops[variable], system.tops[variable] - system.orders[variable], -1):
                 size, floor = max(size, largest(track.series[piece, column])), floor * width
                 later[column] = max(size, later[column] * fading)
                 allowed[column] = control.atol + control.rtol * max(size, BORROWED * later[column]) + floor
                 allowed[column] += ROUNDING * max(size, largest(track.series[max(piece - 1, 0), column]))
+                allowed[column] += surge
+                surge *= width
                 size *= 0.1 * memory
         _spread(system, allowed, point.magnitudes[piece - point.first], COUPLING * memory)
         for column in range(system.columns):

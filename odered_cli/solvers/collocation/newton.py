@@ -6,8 +6,8 @@ from odered_cli.solvers.arithmetic import copy, largest, product
 from odered_cli.solvers.collocation.joints import joint
 from odered_cli.solvers.collocation.least_squares import correct
 from odered_cli.solvers.collocation.linearise import Linearisation, allow_errors, linearise, nodal_slots, survey
-from odered_cli.solvers.collocation.window import ERROR, TRUNCATION, Window, fit_element, publish
-from odered_cli.solvers.kernel import EPSILON, TINY, kernel
+from odered_cli.solvers.collocation.window import ERROR, RUNAWAY_RATE, TRUNCATION, Window, fit_element, publish
+from odered_cli.solvers.kernel import EPSILON, TINY, Array, kernel
 from odered_cli.solvers.progress import is_first_motion
 from odered_cli.solvers.system import Control, System, evaluate_many
 from odered_cli.solvers.track import Track
@@ -15,9 +15,10 @@ from odered_cli.solvers.track import Track
 SOLVED = 0.3  # a defect this small, in units of the tolerance, needs no further correction
 UNRESOLVED = 1e-5  # a relative defect that sticks above this is Newton's failure, not the mesh's
 TAIL = 0.1  # the error of a series, against its last two terms
-CORRECTIONS = 12
+MOST_CORRECTIONS = 12
 SWEEPS = 40
 SWEEP_GAIN = 0.7  # sweeps go on while each cuts the change to this fraction
+SURGE = 1e4  # growth within one element
 FREE_SWEEPS = 3  # the first few may gain nothing, as in any Picard iteration
 
 
@@ -31,6 +32,8 @@ def sweep(system: System, control: Control, track: Track, window: Window, piece:
     for count in range(SWEEPS):
         times, slots, _ = nodal_slots(system, control, track, window, piece, piece, True)
         evaluate_many(system.flow, times, slots, system.constants, flow)
+        if count == 0 and len(system.watches) > 0 and not window.state[0]["careful"]:
+            _note_surges(system, track, window, piece, flow)
         before, change = unknowns.copy(), 0.0
         fit_element(system, track, window, piece, flow[system.tops])
         for variable in range(len(unknowns)):
@@ -52,10 +55,20 @@ def sweep(system: System, control: Control, track: Track, window: Window, piece:
 
 
 @kernel
+def _note_surges(system: System, track: Track, window: Window, piece: int, flow: Array) -> None:
+    """The foot of a pulse climbs hundreds of decades. It needs accuracy only on the scale of the crest to come."""
+    for variable in range(len(system.orders)):
+        top, width = system.tops[variable], track.widths[piece]
+        size = width * abs(flow[top, -1])
+        at_rest = max(abs(track.states[piece, top]), width * abs(flow[top, 0]))
+        window.surges[variable] = size if SURGE * at_rest < size < np.inf else 0.0
+
+
+@kernel
 def settle(system: System, control: Control, track: Track, window: Window, first: int, last: int, pinned: bool) -> int:
     """Solves for the elements `first` to `last` and notes their errors. Returns the corrections made, or -1."""
     last_defect = np.inf
-    for corrections in range(CORRECTIONS + 1):
+    for corrections in range(MOST_CORRECTIONS + 1):
         point = linearise(system, control, track, window, first, last)
         if not largest(point.residuals.ravel()) < np.inf:
             break
@@ -65,9 +78,10 @@ def settle(system: System, control: Control, track: Track, window: Window, first
         defect = _measure(system, control, track, window, point, pinned)
         is_stuck = corrections > 1 and defect > last_defect / 3
         # What no correction removes is the elements' own truncation error.
-        if defect <= SOLVED or (is_stuck and defect * control.rtol < UNRESOLVED):
+        is_truncation = defect * control.rtol < UNRESOLVED or abs(defect - last_defect) < 0.01 * defect
+        if defect <= SOLVED or (is_stuck and is_truncation):
             return corrections
-        if corrections == CORRECTIONS or (corrections > 3 and is_stuck):
+        if corrections == MOST_CORRECTIONS or (corrections > 3 and is_stuck):
             break
         correct(system, control, track, window, point, pinned)
         last_defect = defect
@@ -83,7 +97,9 @@ def _measure(
     worst = 0.0
     for piece in range(point.first, point.last + 1):
         at, width, allowed = (piece - point.first) * nodes, track.widths[piece], window.allowed[piece - count]
-        jumps, weights = joint(system, track, window, point, piece, pinned)
+        # Where a runaway is held at both ends, the gap at the near one only shows that the far one is not final.
+        is_held_twice = piece < point.last and window.traits[piece - count, RUNAWAY_RATE] < np.inf
+        jumps, weights = joint(system, track, window, point, piece, pinned and not is_held_twice)
         jump = largest((jumps * weights).ravel())
         integrals = product(point.residuals[:, at : at + nodes].copy(), window.basis.running_integral)
         defect, tail = jump, 0.0

@@ -20,13 +20,15 @@ CHANGE = 1  # in the same units, when the window last grew
 RUNAWAY_RATE = 2  # of the slowest growing fast mode; infinite if there is none
 FAST_TIME = 3  # of the slowest fast mode of any kind
 SLOW_RATE = 4
-TRUNCATION = 6  # the part of the error that a narrower element is sure to cut
 IS_PINNED = 5  # some fast mode does not grow, so the higher derivatives must carry over from the past
+TRUNCATION = 6  # the part of the error that a narrower element is sure to cut
+CORRECTIONS = 7  # Newton's, when it was added
 
 STATE = np.dtype(
     [
         ("pending", "i8"),  # the last elements, added since the whole window was solved
         ("careful", "i8"),  # additions still to be made one at a time
+        ("is_rough", "i8"),  # some of those were let through unresolved
         ("blocked", "i8"),  # the outcome that stopped the window from growing, or 0
     ]
 )
@@ -41,6 +43,7 @@ class Window(NamedTuple):
     locks: Array  # element, switch; the row after the last element is for the next one
     traits: Array
     allowed: Array  # element, state column: the error that the tolerance allows
+    surges: Array  # for each variable, its size in the newest element if a pulse is only just lifting it from rest
 
 
 def full_orders(system: System) -> tuple[int, ...]:
@@ -61,8 +64,9 @@ def new_window(system: System, terms: int) -> Window:
         np.zeros(1, STATE),
         np.empty((LONGEST_WINDOW + 2, len(orders), terms)),
         np.zeros((LONGEST_WINDOW + 2, system.switches)),
-        np.zeros((LONGEST_WINDOW + 2, 7)),
+        np.zeros((LONGEST_WINDOW + 2, 8)),
         np.zeros((LONGEST_WINDOW + 2, system.columns)),
+        np.zeros(len(orders)),
     )
 
 

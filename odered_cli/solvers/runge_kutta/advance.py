@@ -22,6 +22,7 @@ STRETCH = 1.01  # a step that falls this little short of a stop is lengthened to
 NO_PROGRESS = 1e-10  # a switch within this fraction of a step from its start is a stall
 STIFFNESS_PERIOD = 16  # steps between samples
 STIFF_SAMPLES = 6
+STIFF_RATIO = 100.0  # at tight tolerances a decay this much faster than the solution limits the step sooner
 STIFF_DECAY = 1.2  # step times decay rate; a mode that is being resolved stays well below this
 STEPS_WORTH_LEAVING = 2000  # still to go, before a change of method pays
 
@@ -137,14 +138,17 @@ def _is_stiff(system: System, control: Control, track: Track, work: Workspace) -
     """Two stages share the step's end, so their difference shows the fastest decay rate."""
     cursor, tableau, end = track.cursor[0], work.tableau, work.tableau.end_stage
     step = track.widths[cursor["count"]]
-    along, square = 0.0, TINY
+    along, square, bend, speed = 0.0, TINY, 0.0, TINY
     for column in range(system.columns):
         allowed = allowed_error(control, track, work, column)
         apart = weigh(tableau.stages[end], work.slopes, end, column)
         apart = (apart - weigh(tableau.stages[end - 1], work.slopes, end - 1, column)) * step / allowed
         along += apart * (work.slopes[end, column] - work.slopes[end - 1, column]) * step / allowed
         square += apart * apart
-    is_limited = -along / square > STIFF_DECAY
+        bend += ((work.slopes[end, column] - work.slopes[0, column]) / allowed) ** 2
+        speed += (work.slopes[0, column] / allowed) ** 2
+    decay = -along / square
+    is_limited = decay > STIFF_DECAY or decay > STIFF_RATIO * np.sqrt(bend / speed) + 1e-2
     cursor["stiff_samples"] = cursor["stiff_samples"] + 1 if is_limited else max(cursor["stiff_samples"] - 1, 0)
     steps_to_go = (control.end - track.edges[cursor["count"]]) / step
     limit = STEPS_WORTH_LEAVING if control.leaves_when_stiff else control.max_steps
