@@ -111,7 +111,7 @@ def _slots(
     shifts_routine = system.shifts.using(series.functions(degree))
     slots: list[Any] = [0.0] * len(system.slots)
     offsets = np.zeros((system.equation_shifts, degree))
-    for sweep in range(SHIFT_SWEEPS):
+    for sweep in range(SHIFT_SWEEPS // 4):
         for slot, (variable, order, shift) in enumerate(system.slots[: system.equation_slots, :3].tolist()):
             if shift != IMPLICIT:
                 slots[slot] = Series(jet[variable, order:] @ powers[shift][: length - order] / unit**order)
@@ -119,13 +119,15 @@ def _slots(
             break
         values = shifts_routine(time, slots, system.constants)[: system.equation_shifts]
         before, offsets = offsets, np.array([terms_of(value, degree) for value in values])
-        if sweep > 0 and not np.abs(offsets - before).max() > EPSILON * np.abs(offsets).max():
+        if sweep > 0 and not np.abs(offsets - before).max() > 4 * EPSILON * np.abs(offsets).max():
             break
         for shift, offset in enumerate(offsets):
             if system.shift_table[shift, 0] >= 0:
                 slots[system.shift_table[shift, 0]] = Series(offset)
             else:
                 powers[shift] = _scaled_powers(Series(offset / unit + np.eye(degree)[1]), length)
+    else:
+        slots = [math.nan] * len(slots)
     return slots, powers
 
 

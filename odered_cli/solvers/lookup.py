@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from odered_cli.solvers.arithmetic import largest
+from odered_cli.solvers.arithmetic import copy, largest
 from odered_cli.solvers.chebyshev import derivative_at, differentiation, polynomials
-from odered_cli.solvers.kernel import EPSILON, Array, Indices, compiled_as, inlined_kernel, kernel
+from odered_cli.solvers.kernel import EPSILON, TINY, Array, Indices, compiled_as, inlined_kernel, kernel
 from odered_cli.solvers.system import LOCK, UNLOCKED, UNSHIFTED, Control, System, evaluate_many
 from odered_cli.solvers.track import Track
 
-SHIFT_SWEEPS = 400  # a light-cone delay gains a factor v/c a sweep, so this serves up to 0.9 c
+SHIFT_SWEEPS = 800  # a light-cone delay gains a factor v/c in two sweeps, so this serves up to 0.9 c
+PROGRESS_SWEEPS = 12
+UNSETTLED = 1e-12  # shifts that still move by this fraction have no value
 
 
 @inlined_kernel
@@ -62,25 +64,30 @@ def read(
 def fill_shifted(system: System, control: Control, track: Track, times: Array, slots: Array, shifts: int) -> Array:
     """Fills the slots of the first `shifts` shifts, and returns the offsets. Nested shifts take several sweeps."""
     offsets = np.zeros((len(system.shift_table), len(times)))
-    proposed, last_change = np.zeros_like(offsets), np.inf
+    proposed, change, earlier_change = np.zeros_like(offsets), 0.0, np.inf
     for sweep in range(SHIFT_SWEEPS if system.shifts_are_nested else 1):
         if sweep > 0 or not system.shifts_are_nested:
             evaluate_many(system.shifts, times, slots, system.constants, proposed)
-        is_settled, change = sweep > 0, 0.0
+        change = 0.0
         for shift in range(shifts):
-            moved = largest(proposed[shift] - offsets[shift])
-            change += moved
-            is_settled = is_settled and not moved > 4 * EPSILON * largest(proposed[shift])
-            for q in range(len(times)):
-                offsets[shift, q] = proposed[shift, q]
-                if system.shift_table[shift, 0] >= 0:
-                    slots[system.shift_table[shift, 0], q] = proposed[shift, q]
+            change = max(change, largest(proposed[shift] - offsets[shift]) / (largest(proposed[shift]) + TINY))
+            copy(proposed[shift], offsets[shift], len(times))
+            if system.shift_table[shift, 0] >= 0:
+                copy(proposed[shift], slots[system.shift_table[shift, 0]], len(times))
+                continue
             read(track, system.slots, shift, times, offsets[shift], 0, track.cursor[0]["known"] - 1, slots)
             if system.history_orders > 0:
                 _overlay_history(system, control, shift, times + offsets[shift], slots)
-        if is_settled or (sweep > 2 * shifts + 4 and not change < last_change):
+        if sweep > 0 and change <= 4 * EPSILON:
             break
-        last_change = change
+        if sweep % PROGRESS_SWEEPS == PROGRESS_SWEEPS - 1:
+            if not change < earlier_change:
+                break
+            earlier_change = change
+    if system.shifts_are_nested and change > UNSETTLED:
+        for slot in range(len(slots)):
+            if system.slots[slot, 2] >= 0:
+                slots[slot].fill(np.nan)
     return offsets
 
 

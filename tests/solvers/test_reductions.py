@@ -36,9 +36,10 @@ def test_pais_uhlenbeck_slow_mode(backend, eps):
 def _pulse_response(t, centre, width, tau):
     """x' = exp(-((t - centre)/width)^2) + tau x'', by Dirac's integral over the future (the past for tau < 0)."""
     u = (t - centre) / width
-    z = np.sign(tau) * u + width / (2 * abs(tau))
+    lag = width / (2 * abs(tau))
+    z = np.sign(tau) * u + lag
     with np.errstate(all="ignore"):
-        tail = np.where(z > 0, erfcx(z) * np.exp(-u * u), np.exp(z * z - u * u) * (1 - erf(z)))
+        tail = np.where(z > 0, erfcx(z) * np.exp(-u * u), np.exp(lag * (2 * z - lag)) * (1 - erf(z)))
     return width * np.sqrt(np.pi) / 2 * (erf(u) + np.sign(tau) * tail)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from odered_cli.solvers.arithmetic import largest
-from odered_cli.solvers.collocation.extension import MOST_SHRINK, add_element
+from odered_cli.solvers.collocation.extension import MOST_SHRINK, add_element, width_factor
 from odered_cli.solvers.collocation.mesh import solve_window
 from odered_cli.solvers.collocation.window import (
     CHANGE,
@@ -11,6 +11,7 @@ from odered_cli.solvers.collocation.window import (
     FAST_TIME,
     LONGEST_WINDOW,
     RUNAWAY_RATE,
+    TRUNCATION,
     Window,
     move_element,
 )
@@ -101,13 +102,19 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     is_surging = largest(window.surges) > 0
     window.surges.fill(0.0)
     state["is_rough"] = state["is_rough"] or is_surging
-    may_wait = not state["careful"] and (is_surging or state["pending"] <= elements // ELEMENTS_PER_SOLVE)
+    patience = elements // ELEMENTS_PER_SOLVE if system.equation_shifts == 0 else 0
+    may_wait = not state["careful"] and (is_surging or state["pending"] <= patience)
     if state["pending"] == 0 or (may_wait and not blocked):
         return blocked
     pending, state["pending"], state["careful"] = state["pending"], 0, max(state["careful"] - 1, 0)
     has_runaway = window.traits[: cursor["known"] - cursor["count"], RUNAWAY_RATE].min() < np.inf
     needs_solving, state["is_rough"] = state["is_rough"] or (has_runaway and elements > 0), 0
-    if not needs_solving or solve_window(system, control, track, window):
+    if not needs_solving:
+        return blocked
+    if solve_window(system, control, track, window):
+        if system.equation_shifts > 0:
+            truncation = window.traits[cursor["known"] - cursor["count"] - 1, TRUNCATION]
+            cursor["step"] = track.widths[cursor["known"] - 1] * width_factor(window, truncation)
         return blocked
     cursor["known"] -= pending
     cursor["rejected"] += 1

@@ -23,6 +23,7 @@ from odered_cli.solvers.system import UNLOCKED, Control, System, evaluate
 from odered_cli.solvers.track import Track
 
 TARGET_ERROR = 0.03  # the error is so steep in the width that aiming low costs little
+TAINT = 1e-6  # relative error
 MOST_SHRINK, MOST_GROWTH = 0.25, 2.5
 
 
@@ -46,8 +47,10 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
         sweep(system, control, track, window, piece)
         corrections = settle(system, control, track, window, piece, piece, is_pinned)
         is_finite = largest(track.states[piece + 1]) < np.inf
-        is_good = corrections >= 0 and traits[ERROR] <= 1
-        factor = MOST_SHRINK if corrections < 0 else _width_factor(window, traits[TRUNCATION if is_good else ERROR])
+        # A shift carries the old far end's error into this element, as a kink that only the window's solve removes.
+        is_tainted = element > 0 and system.equation_shifts > 0 and traits[RUNAWAY_RATE] < np.inf
+        is_good = corrections >= 0 and traits[ERROR] <= (TAINT / control.rtol if is_tainted else 1)
+        factor = MOST_SHRINK if corrections < 0 else width_factor(window, traits[TRUNCATION if is_good else ERROR])
         if is_good and len(system.watches) > 0 and may_hide_pulse(system, control, track, piece):
             is_good, factor = False, 0.4
         if not is_good:
@@ -55,7 +58,8 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
             copy(locks, next_locks, system.switches)
             shorter = start + factor * (stop - start)
             # The equation may have no meaning past the end, so try ending there before falling short of it.
-            stop, planned = control.end if start < control.end < stop and corrections < 0 else shorter, 0.0
+            is_barred = not is_finite or (corrections < 0 and shorter < control.end)
+            stop, planned = control.end if start < control.end < stop and is_barred else shorter, 0.0
             continue
         time, switch, side = (
             first_flip(system, control, track, window, piece, piece) if system.switches else (stop, -1, 0.0)
@@ -79,7 +83,7 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
 
 
 @kernel
-def _width_factor(window: Window, error: float) -> float:
+def width_factor(window: Window, error: float) -> float:
     factor = (TARGET_ERROR / (error + 1e-30)) ** (1 / (window.unknowns.shape[2] - 4))
     return min(max(factor, MOST_SHRINK), MOST_GROWTH)
 

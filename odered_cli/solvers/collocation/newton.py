@@ -6,7 +6,7 @@ from odered_cli.solvers.arithmetic import copy, largest, product
 from odered_cli.solvers.collocation.joints import joint
 from odered_cli.solvers.collocation.least_squares import correct
 from odered_cli.solvers.collocation.linearise import Linearisation, allow_errors, linearise, nodal_slots, survey
-from odered_cli.solvers.collocation.window import ERROR, RUNAWAY_RATE, TRUNCATION, Window, fit_element, publish
+from odered_cli.solvers.collocation.window import ERROR, FAST_TIME, RUNAWAY_RATE, TRUNCATION, Window, fit_element, publish
 from odered_cli.solvers.kernel import EPSILON, TINY, Array, kernel
 from odered_cli.solvers.progress import is_first_motion
 from odered_cli.solvers.system import Control, System, evaluate_many
@@ -18,6 +18,7 @@ TAIL = 0.1  # the error of a series, against its last two terms
 MOST_CORRECTIONS = 12
 SWEEPS = 40
 SWEEP_GAIN = 0.7  # sweeps go on while each cuts the change to this fraction
+INFLATION = 1e4
 SURGE = 1e4  # growth within one element
 FREE_SWEEPS = 3  # the first few may gain nothing, as in any Picard iteration
 
@@ -67,7 +68,8 @@ def _note_surges(system: System, track: Track, window: Window, piece: int, flow:
 @kernel
 def settle(system: System, control: Control, track: Track, window: Window, first: int, last: int, pinned: bool) -> int:
     """Solves for the elements `first` to `last` and notes their errors. Returns the corrections made, or -1."""
-    last_defect = np.inf
+    element = last - track.cursor[0]["count"]
+    last_defect, ceiling = np.inf, np.empty(len(system.tops))
     for corrections in range(MOST_CORRECTIONS + 1):
         point = linearise(system, control, track, window, first, last)
         if not largest(point.residuals.ravel()) < np.inf:
@@ -75,6 +77,11 @@ def settle(system: System, control: Control, track: Track, window: Window, first
         if first == last and corrections == 0:
             survey(system, track, window, point)
         allow_errors(system, control, track, window, point)
+        allowed = window.allowed[element][system.tops]
+        if corrections == 0:
+            ceiling = allowed * INFLATION * max(1.0, window.traits[element, FAST_TIME] / track.widths[last])
+        elif largest(allowed / ceiling) > 1:  # it has leapt to a runaway, beside which every error looks small
+            break
         defect = _measure(system, control, track, window, point, pinned)
         is_stuck = corrections > 1 and defect > last_defect / 3
         # What no correction removes is the elements' own truncation error.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from odered_cli.solvers.arithmetic import largest
-from odered_cli.solvers.kernel import EPSILON, Array, inlined_kernel, lean_kernel
-from odered_cli.solvers.lookup import SHIFT_SWEEPS, locate, value_in
+from odered_cli.solvers.kernel import EPSILON, TINY, Array, inlined_kernel, lean_kernel
+from odered_cli.solvers.lookup import SHIFT_SWEEPS, UNSETTLED, locate, value_in
 from odered_cli.solvers.runge_kutta.workspace import Workspace
 from odered_cli.solvers.signals import side_of
 from odered_cli.solvers.system import UNLOCKED, UNSHIFTED, Control, System, evaluate
@@ -43,12 +43,12 @@ def fill_slots(system: System, control: Control, track: Track, work: Workspace, 
         return
     for sweep in range(SHIFT_SWEEPS if system.shifts_are_nested else 1):
         evaluate(system.shifts, t, slots, system.constants, work.offsets[1])
-        is_settled = sweep > 0
+        change = 0.0
         for shift in range(system.equation_shifts):
             offset = work.offsets[1, shift]
             if system.shifts_are_nested and sweep == 0 and not abs(offset) < np.inf:
                 offset = 0.0  # left over from a failed trial
-            is_settled = is_settled and not abs(offset - work.offsets[0, shift]) > 4 * EPSILON * abs(offset)
+            change = max(change, abs(offset - work.offsets[0, shift]) / (abs(offset) + TINY))
             work.offsets[0, shift] = offset
             if system.shift_table[shift, 0] >= 0:
                 slots[system.shift_table[shift, 0]] = offset
@@ -59,8 +59,10 @@ def fill_slots(system: System, control: Control, track: Track, work: Workspace, 
                     slots[slot] = work.past[table[slot, 0] * system.history_orders + table[slot, 1]]
                 elif table[slot, 2] == shift:
                     slots[slot] = value_in(track, piece, table[slot, 3], table[slot, 4], t, offset)
-        if is_settled:
+        if not system.shifts_are_nested or (sweep > 0 and change <= (4 * EPSILON if sweep < 50 else UNSETTLED)):
             return
+    for slot in range(system.columns, system.equation_slots):
+        slots[slot] = np.nan
 
 
 @lean_kernel
