@@ -51,9 +51,7 @@ class Solution:
 
     def __call__(self, t: ArrayLike, derivative: int = 0) -> Array:
         """The variables, or a derivative of them, along the last axis; an array of times adds its axes in front."""
-        most = self.run.answer.track.series.shape[2] - 2 + min(self.problem.orders)
-        if self.run.answer.method.name == "collocation":
-            most = self.run.answer.track.series.shape[2] - 1
+        most = self.run.answer.highest_derivative
         if derivative not in range(most + 1):
             raise ValueError(f"the interpolant holds derivatives 0 to {most}, not {derivative!r}")
         wanted = [(variable, int(derivative)) for variable in range(len(self.problem.variables))]

@@ -13,7 +13,7 @@ from odered_cli.backends.source import ELEMENTARY, statements
 from odered_cli.solvers.kernel import Array, Indices
 from odered_cli.solvers.system import UNLOCKED, System
 
-SYSTEM_ROUTINES = ("flow", "start", "noise", "linearised", "shifts", "signals", "history")
+SYSTEM_ROUTINES = ("flow", "start", "noise", "linearised", "shifts", "signals", "history", "taylor")
 
 
 def select(switch: float, below: float, on: float, above: float) -> float:

@@ -17,7 +17,7 @@ SOLVER_OPTIONS = (
     ),
     click.option(
         "--method",
-        type=click.Choice(["auto", "dop853", "dopri5", "collocation"], case_sensitive=False),
+        type=click.Choice(["auto", "dop853", "dopri5", "collocation", "taylor"], case_sensitive=False),
         help="auto delivers the tolerance; dop853 and dopri5 are the paper's iteration.",
     ),
     click.option("--rtol", metavar="X", help="Relative tolerance. [default: 1e-10]"),

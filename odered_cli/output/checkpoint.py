@@ -148,9 +148,7 @@ def _restored_pass(plan: Plan, state: dict[str, Any], run: Run) -> Integration:
         return Integration(plan, run.backend).begin()
     control = plan.control._replace(rtol=float(state["rtol"]))
     integration = Integration(replace(plan, method=state["method"], control=control), run.backend)
-    track = with_room(integration.track, count)
-    if integration.method.name == "collocation":
-        track = with_terms(track, len(state["series"][0][0]))
+    track = with_terms(with_room(integration.track, count), len(state["series"][0][0]))
     for name in (*PIECE_ARRAYS, *EDGE_ARRAYS):
         getattr(track, name)[: len(state[name])] = state[name]
     for name in COUNTERS:

@@ -7,7 +7,7 @@ from typing import Any
 
 from odered_cli.problem.syntax import Node
 
-METHODS = ("auto", "dop853", "dopri5", "collocation")
+METHODS = ("auto", "dop853", "dopri5", "collocation", "taylor")
 
 
 class Kind(StrEnum):

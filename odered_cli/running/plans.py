@@ -47,7 +47,12 @@ def first_tightness(settings: Settings) -> float:
 def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: float) -> Plan:
     direction, is_reduction = direction_of(settings), problem.kind is Kind.REDUCTION
     system = system_of(model, np.array([*settings.constants, direction, LATE_ITERATION]))
-    method = _automatic(is_reduction) if settings.method == "auto" else settings.method
+    method = settings.method
+    if method == "auto":
+        method = "taylor" if system.taylor.size else _general(is_reduction)
+    elif method == "taylor" and not system.taylor.size:
+        cause = "taylor solves only small plain ODEs with no switch and no pulse-like function"
+        raise InputError(Fault(problem.source, problem.lines.get(("solver", "method")), cause, "Use --method auto."))
     has_iterates = is_reduction or (problem.kind is Kind.ODE and (problem.uses_iteration or problem.zeroth_order))
     control = Control(
         origin=direction * settings.start,
@@ -59,7 +64,7 @@ def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: f
         max_step=settings.max_step or math.inf,
         max_steps=min(settings.max_steps, 2**59),
         halves_landings=False,
-        leaves_when_stiff=settings.method == "auto",
+        leaves_when_stiff=tunes_itself(settings),
     )
     state = _initial_state(problem, system, settings, control.origin)
     history_switches = routine_of(model, "history_switches")
@@ -79,7 +84,7 @@ def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: f
 def reference_plan(answer: Plan) -> Plan:
     """A second solve that shares no error with the answer: tighter, on another mesh, and never the paper's iteration."""
     control, system = answer.control, answer.system
-    method = "collocation" if answer.method == "collocation" else _automatic(answer.is_reduction)
+    method = "collocation" if answer.method == "collocation" else _general(answer.is_reduction)
     tightness = min(REFERENCE_TIGHTNESS, LOOSEST_REFERENCE[method] / control.rtol)
     if control.rtol <= EPSILON:  # a purely absolute tolerance
         tightness = REFERENCE_TIGHTNESS**2
@@ -105,7 +110,7 @@ def reference_plan(answer: Plan) -> Plan:
     )
 
 
-def _automatic(is_reduction: bool) -> str:
+def _general(is_reduction: bool) -> str:
     return "collocation" if is_reduction else "dop853"
 
 

@@ -61,7 +61,7 @@ class Run:
         self.listed = None if request.at is None else Listed(request.at, settings)
         self._schedule: Schedule | None = self.listed or (Steps() if request.steps else None)
         self._start_pass()
-        most = self.answer.track.series.shape[2] - 1
+        most = self.answer.highest_derivative
         if not 0 <= request.derivatives <= most:
             cause = f"the polynomials of {self.answer.method.name} hold derivatives up to order {most}"
             raise InputError(Fault("--derivatives", None, cause, f"Ask for 0 to {most}."))

@@ -1,5 +1,7 @@
 """Small array operations, each as one NumPy expression and as the loops that compile well."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from odered_cli.solvers.kernel import Array, compiled_as
@@ -29,7 +31,8 @@ def _largest(values: Array) -> float:
 @compiled_as(_largest, forceinline=True)
 def largest(values: Array) -> float:
     """The largest magnitude in a vector; NaN if it holds one."""
-    return np.maximum.reduce(np.abs(values))
+    sizes = np.abs(values)
+    return sizes[sizes.argmax()]  # quicker than max() on short vectors
 
 
 def _product(left: Array, right: Array) -> Array:
@@ -44,7 +47,7 @@ def _product(left: Array, right: Array) -> Array:
 
 @compiled_as(_product, _nrt=True)
 def product(left: Array, right: Array) -> Array:
-    return left @ right
+    return left.dot(right)
 
 
 def _add_weighted(target: Array, row: int, stride: int, column: int, table: Array, weights: Array) -> None:
@@ -68,6 +71,7 @@ def _triangularise(front: Array) -> None:
             for i in range(rows):
                 front[j, i] = upper[i, j] if i < len(upper) else 0.0
         return
+    spare = np.zeros((3, rows))
     for k in range(min(columns, rows)):
         pivot = front[k, k:]
         square = 0.0
@@ -78,14 +82,18 @@ def _triangularise(front: Array) -> None:
         diagonal = -np.copysign(np.sqrt(square), pivot[0])
         gain = 1.0 / (square - diagonal * pivot[0])
         pivot[0] -= diagonal
-        for j in range(k + 1, columns):
-            other = front[j, k:]
-            overlap = 0.0
+        # Four columns at a time keep the processor busy on such short vectors; `spare` fills up the last four.
+        for j in range(k + 1, columns, 4):
+            a = front[j, k:]
+            b = front[j + 1, k:] if j + 1 < columns else spare[0]
+            c = front[j + 2, k:] if j + 2 < columns else spare[1]
+            d = front[j + 3, k:] if j + 3 < columns else spare[2]
+            p, q, r, s = 0.0, 0.0, 0.0, 0.0
             for i in range(len(pivot)):
-                overlap += pivot[i] * other[i]
-            overlap *= gain
+                p, q, r, s = p + pivot[i] * a[i], q + pivot[i] * b[i], r + pivot[i] * c[i], s + pivot[i] * d[i]
             for i in range(len(pivot)):
-                other[i] -= overlap * pivot[i]
+                scaled = gain * pivot[i]
+                a[i], b[i], c[i], d[i] = a[i] - p * scaled, b[i] - q * scaled, c[i] - r * scaled, d[i] - s * scaled
         for i in range(len(pivot)):
             pivot[i] = 0.0
         pivot[0] = diagonal
@@ -94,9 +102,12 @@ def _triangularise(front: Array) -> None:
 @compiled_as(_triangularise, _nrt=True)
 def triangularise(front: Array) -> None:
     """Replaces a matrix, stored transposed, by the R of its QR factorisation."""
-    upper = np.linalg.qr(front.T, mode="r")
-    front[:, : len(upper)] = upper.T
-    front[:, len(upper) :] = 0.0
+    np.multiply(np.linalg.qr(front.T, mode="raw")[0], _triangle(*front.shape), out=front)
+
+
+@lru_cache(maxsize=16)
+def _triangle(columns: int, rows: int) -> Array:
+    return np.tri(columns, rows)
 
 
 def _back_substitute(factor: Array, solution: Array, size: int) -> None:

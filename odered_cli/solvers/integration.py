@@ -71,6 +71,12 @@ class Integration:
         trusted = self.watchman.merged_since if self.watchman else np.inf
         return float(min(self.cursor["scanned"], self.control.end, trusted))
 
+    @property
+    def highest_derivative(self) -> int:
+        """That the pieces hold of every variable. An element's degree is a variable's; a step's is a column's."""
+        degree = self.method.terms(self.system) - 1
+        return degree if self.method.name == "collocation" else degree + int(self.system.orders.min()) - 1
+
     def begin(self) -> "Integration":
         plan, system = self.plan, self.system
         with np.errstate(all="ignore"):
@@ -99,16 +105,17 @@ class Integration:
         if found := self.cursor["found"]:
             self.events += [(time, int(number)) for time, number in self.track.found[:found].tolist()]
             self.cursor["found"] = 0
-        if self.outcome is Outcome.STIFF and self.control.leaves_when_stiff:
-            self.change_method("collocation")
-            self._make_work()
-            self.outcome = Outcome.PAUSED
+        if self.outcome is Outcome.UNSUITED:
+            self._hand_over("dop853")
+        elif self.outcome is Outcome.STIFF and self.control.leaves_when_stiff:
+            self._hand_over("collocation")
         if self.watchman:
             self.outcome = self.watchman.review(self.system, self.control, self.track, first_new, self.outcome)
 
-    def change_method(self, name: str) -> None:
-        self.method = METHODS[name]
-        self.track = with_terms(self.track, self._terms())
+    def _hand_over(self, name: str) -> None:
+        self.method, self.outcome, self.cursor["stiff_samples"] = METHODS[name], Outcome.PAUSED, 0
+        self.track = with_terms(self.track, max(self._terms(), self.track.series.shape[2]))
+        self._make_work()
 
     def forget_before(self, time: float) -> None:
         """Drops the pieces before `time`, except those that a delay may still read."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from odered_cli.solvers import taylor
 from odered_cli.solvers.collocation import advance as collocation
 from odered_cli.solvers.collocation.window import LONGEST_WINDOW, new_window, terms_for
 from odered_cli.solvers.outcome import Outcome
@@ -43,6 +44,17 @@ def _runge_kutta(name: str, tableau: Callable[[], Tableau]) -> Method:
 
 
 METHODS = {
+    "taylor": Method(
+        "taylor",
+        taylor.advance,
+        lambda system: taylor.TERMS,
+        taylor.new_jets,
+        lambda system: 200.0,
+        ("taylor", "shifts", "signals"),
+        ("taylor",),
+        1,
+        10.0,
+    ),
     "dop853": _runge_kutta("dop853", dop853),
     "dopri5": _runge_kutta("dopri5", dopri5),
     "collocation": Method(

@@ -19,6 +19,7 @@ class Outcome(IntEnum):
     PAST_FORGOTTEN = 12
     NO_SLOW_SOLUTION = 13
     MODES_MERGE = 14
+    UNSUITED = 15  # never final: the method's successor takes over
 
     @property
     def is_failure(self) -> bool:

@@ -10,6 +10,7 @@ from odered_cli.solvers.system import Control, System
 from odered_cli.solvers.track import Track
 
 SHORTEST_STEP = 1e-40  # of the whole run, where t itself is too near 0 to set a limit
+STEPS_WORTH_LEAVING = 2000  # still to go, before a change of method pays
 MOST_STALLS = 30  # flips in a row at one time, beyond one for each switch, that count as chatter
 
 

@@ -9,6 +9,7 @@ UNSHIFTED, IMPLICIT, LOCK = -1, -2, -3
 UNLOCKED = 2.0  # a lock slot holds the side (-1, 0, 1) that its switch is held on, or this
 # The kinds of watched expression; see `symbolic.pulses`.
 ARGUMENT, DENOMINATOR = 0, 1
+TAYLOR_DEGREE = 16  # near -ln(tolerance)/2, where the work per unit of time is least
 
 
 class System(NamedTuple):
@@ -26,6 +27,7 @@ class System(NamedTuple):
     shifts: Any  # each shifted time minus t, or an implicit delay's next estimate
     signals: Any  # switches, watches, events and shifted times; then the noise of each
     history: Any  # `history_orders` derivatives of each variable
+    taylor: Any  # the solution's Taylor coefficients; no outputs unless this is a small, smooth, plain ODE
     constants: Array  # the file's constants, the direction of time, the iteration's number
     orders: Indices  # the reduced order of each variable
     tops: Indices  # each variable's last state column

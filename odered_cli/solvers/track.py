@@ -80,7 +80,9 @@ def with_room(track: Track, pieces: int) -> Track:
 def with_terms(track: Track, terms: int) -> Track:
     """The same track, with its series padded for a method of higher degree."""
     series = np.zeros((*track.series.shape[:2], terms))
-    series[:, :, : track.series.shape[2]] = track.series
+    known = track.cursor[0]["known"]
+    if known:
+        series[:known, :, : track.series.shape[2]] = track.series[:known]
     return track._replace(series=series, spare=np.empty(terms))
 
 

@@ -6,7 +6,8 @@ import sympy
 
 from odered_cli.backends.model import Model
 from odered_cli.problem.model import Kind, Problem
-from odered_cli.solvers.system import IMPLICIT, LOCK, UNSHIFTED
+from odered_cli.solvers.system import IMPLICIT, LOCK, TAYLOR_DEGREE, UNSHIFTED
+from odered_cli.symbolic.expansion import taylor_coefficients
 from odered_cli.symbolic.functions import Expr, Select
 from odered_cli.symbolic.pulses import pulse_watches
 from odered_cli.symbolic.tape import Gradient, Tape
@@ -63,10 +64,12 @@ class ModelBuilder:
         signals = [*map(self.free, [*self.switches, *watches, *self.events]), *(tape.add(now, at) for at in offsets)]
         history_orders = 1 + max(order for _, order, _ in self.slots)
         history = self._closed_forms("history", history_orders)
+        is_smooth = problem.kind is Kind.ODE and not (self.switches or watches)
         outputs = {
             "flow": self._flow(tops),
             "start": self._flow(self._tops(self._starting_rights())),
             "noise": noise,
+            "taylor": taylor_coefficients(tape, self._flow(tops), TAYLOR_DEGREE) if is_smooth else [],
             "linearised": [*tops, *noise, *(partial for _, _, partial in partials)],
             "shifts": offsets,
             "signals": [*signals, *map(tape.rounding, signals)],

@@ -21,7 +21,7 @@ def test_runaway_only_a_little_faster_than_a_growing_solution(backend, eps):
 
 
 @pytest.mark.parametrize("to", [5, -3])
-@pytest.mark.parametrize("r", [1e-20, 1e-3, 0.3, 0.36, -0.5, -2])
+@pytest.mark.parametrize("r", [1e-20, 1e-3, 0.3, 0.36, -0.5, -1])
 def test_lambert_rate(backend, r, to):
     solution = solved(f"x' = -x(t - {r})", "x: 1", to, rtol=1e-11, backend=backend)
     assert_delivers(solution, lambda t: np.exp(lambertw(-r).real / r * t))

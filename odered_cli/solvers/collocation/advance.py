@@ -11,6 +11,7 @@ from odered_cli.solvers.collocation.window import (
     FAST_TIME,
     LONGEST_WINDOW,
     RUNAWAY_RATE,
+    SLOW_RATE,
     TRUNCATION,
     Window,
     move_element,
@@ -25,6 +26,8 @@ from odered_cli.solvers.track import Track
 SETTLED = 0.5  # a change below this, in units of the tolerance, is the mesh's own jitter
 MOST_JITTER = 100.0
 ELEMENTS_PER_SOLVE = 6  # a long window is solved again only after growing by one part in this many
+FAR_APART = 5.0
+BATCH = 6  # elements added between solves, where they are good guesses on their own
 MOST_WORK = 1e4  # between two accepted elements, in factorisations of one element
 MOST_DOUBT = 1e-4  # where the window can grow no more, what is this sure is still accepted
 
@@ -71,12 +74,24 @@ def _doubt(control: Control, track: Track, window: Window) -> float:
     # Calm so far says nothing of a push just past the far end, so the distance counts even where nothing changed.
     decay = 0.0
     for element in range(1, elements):
-        decay += window.traits[element, RUNAWAY_RATE] * track.widths[cursor["count"] + element]
+        rate = window.traits[element, RUNAWAY_RATE] - window.traits[element, SLOW_RATE]
+        decay += max(rate, window.traits[element, RUNAWAY_RATE] / 2) * track.widths[cursor["count"] + element]
     reach = min(1.0, window.traits[0, FAST_TIME] / track.widths[cursor["count"]])
     expected = np.exp(-decay) * reach
+    if _is_far_apart(window, elements):
+        return expected
     # The frozen rates can flatter, so the change must confirm them. Far beyond their promise it is only jitter.
     leniency = min(max((control.rtol / (expected + TINY)) ** 0.2, 1.0), MOST_JITTER)
     return max(expected, window.traits[0, CHANGE] / (SETTLED * leniency) * control.rtol)
+
+
+@kernel
+def _is_far_apart(window: Window, elements: int) -> bool:
+    """Whether the runaways so outpace the slow modes that the frozen rates can be trusted."""
+    for element in range(elements):  # noqa: SIM110 - numba has no generators
+        if not window.traits[element, RUNAWAY_RATE] > FAR_APART * window.traits[element, SLOW_RATE]:
+            return False
+    return True
 
 
 @kernel
@@ -103,12 +118,15 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     window.surges.fill(0.0)
     state["is_rough"] = state["is_rough"] or is_surging
     patience = elements // ELEMENTS_PER_SOLVE if system.equation_shifts == 0 else 0
+    is_short_of_end = track.edges[cursor["known"] - 1] < control.end
+    if system.equation_shifts + system.switches == 0 and is_short_of_end and _is_far_apart(window, elements + 1):
+        patience = max(patience, BATCH - 1)
     may_wait = not state["careful"] and (is_surging or state["pending"] <= patience)
     if state["pending"] == 0 or (may_wait and not blocked):
         return blocked
     pending, state["pending"], state["careful"] = state["pending"], 0, max(state["careful"] - 1, 0)
     has_runaway = window.traits[: cursor["known"] - cursor["count"], RUNAWAY_RATE].min() < np.inf
-    needs_solving, state["is_rough"] = state["is_rough"] or (has_runaway and elements > 0), 0
+    needs_solving, state["is_rough"] = state["is_rough"] or has_runaway, 0
     if not needs_solving:
         return blocked
     if solve_window(system, control, track, window):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from odered_cli.solvers.arithmetic import copy, largest
-from odered_cli.solvers.collocation.newton import settle, sweep
+from odered_cli.solvers.collocation.newton import GOOD_GUESS, settle, sweep
 from odered_cli.solvers.collocation.switches import blur, first_flip
 from odered_cli.solvers.collocation.window import (
     CHANGE,
@@ -23,7 +23,6 @@ from odered_cli.solvers.system import UNLOCKED, Control, System, evaluate
 from odered_cli.solvers.track import Track
 
 TARGET_ERROR = 0.03  # the error is so steep in the width that aiming low costs little
-TAINT = 1e-6  # relative error
 MOST_SHRINK, MOST_GROWTH = 0.25, 2.5
 
 
@@ -45,12 +44,14 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
         window.surges.fill(0.0)
         _guess(system, track, window, piece)
         sweep(system, control, track, window, piece)
-        corrections = settle(system, control, track, window, piece, piece, is_pinned)
+        corrections = settle(system, control, track, window, piece, piece, is_pinned, True)
         is_finite = largest(track.states[piece + 1]) < np.inf
-        # A shift carries the old far end's error into this element, as a kink that only the window's solve removes.
-        is_tainted = element > 0 and system.equation_shifts > 0 and traits[RUNAWAY_RATE] < np.inf
-        is_good = corrections >= 0 and traits[ERROR] <= (TAINT / control.rtol if is_tainted else 1)
-        factor = MOST_SHRINK if corrections < 0 else width_factor(window, traits[TRUNCATION if is_good else ERROR])
+        # With a runaway this is only a first guess. A shift even carries the old far end's error into it as a kink.
+        is_guess = traits[RUNAWAY_RATE] < np.inf and traits[ERROR] * control.rtol <= GOOD_GUESS
+        is_tainted = is_guess and element > 0 and system.equation_shifts > 0
+        error = traits[TRUNCATION if is_guess else ERROR]
+        is_good = corrections >= 0 and (is_tainted or error <= 1)
+        factor = MOST_SHRINK if corrections < 0 else width_factor(window, traits[TRUNCATION] if is_good else error)
         if is_good and len(system.watches) > 0 and may_hide_pulse(system, control, track, piece):
             is_good, factor = False, 0.4
         if not is_good:

@@ -43,6 +43,9 @@ def joint(
             if order < reduced:
                 before = track.states[piece, top - reduced + 1 + order]
                 weights[variable, order] = 1 / allowed[top - reduced + 1 + order]
+            elif piece > point.first:
+                before = (window.unknowns[element - 1, variable] * basis.right[variable, order]).sum()
+                before *= (2.0 / track.widths[piece - 1]) ** order
             elif weights[variable, order] > 0:
                 before = value_in(track, piece - 1, top, order - reduced + 1, track.edges[piece], 0.0)
             jumps[variable, order] = window.unknowns[element, variable, order] * rate**order - before

@@ -34,7 +34,7 @@ def solve_window(system: System, control: Control, track: Track, window: Window)
     saved = window.unknowns[:elements].copy(), window.locks[: elements + 1].copy(), window.traits[:elements].copy()
     for _ in range(MESH_ROUNDS):
         pinned = count > 0 and window.traits[0, IS_PINNED] > 0
-        if settle(system, control, track, window, count, cursor["known"] - 1, pinned) < 0:
+        if settle(system, control, track, window, count, cursor["known"] - 1, pinned, False) < 0:
             break
         if cursor["known"] - count >= LONGEST_WINDOW + 1:
             break

@@ -6,13 +6,22 @@ from odered_cli.solvers.arithmetic import copy, largest, product
 from odered_cli.solvers.collocation.joints import joint
 from odered_cli.solvers.collocation.least_squares import correct
 from odered_cli.solvers.collocation.linearise import Linearisation, allow_errors, linearise, nodal_slots, survey
-from odered_cli.solvers.collocation.window import ERROR, FAST_TIME, RUNAWAY_RATE, TRUNCATION, Window, fit_element, publish
+from odered_cli.solvers.collocation.window import (
+    ERROR,
+    FAST_TIME,
+    RUNAWAY_RATE,
+    TRUNCATION,
+    Window,
+    fit_element,
+    publish,
+)
 from odered_cli.solvers.kernel import EPSILON, TINY, Array, kernel
 from odered_cli.solvers.progress import is_first_motion
 from odered_cli.solvers.system import Control, System, evaluate_many
 from odered_cli.solvers.track import Track
 
 SOLVED = 0.3  # a defect this small, in units of the tolerance, needs no further correction
+GOOD_GUESS = 1e-6  # relative defect
 UNRESOLVED = 1e-5  # a relative defect that sticks above this is Newton's failure, not the mesh's
 TAIL = 0.1  # the error of a series, against its last two terms
 MOST_CORRECTIONS = 12
@@ -66,7 +75,9 @@ def _note_surges(system: System, track: Track, window: Window, piece: int, flow:
 
 
 @kernel
-def settle(system: System, control: Control, track: Track, window: Window, first: int, last: int, pinned: bool) -> int:
+def settle(
+    system: System, control: Control, track: Track, window: Window, first: int, last: int, pinned: bool, is_new: bool
+) -> int:
     """Solves for the elements `first` to `last` and notes their errors. Returns the corrections made, or -1."""
     element = last - track.cursor[0]["count"]
     last_defect, ceiling = np.inf, np.empty(len(system.tops))
@@ -74,7 +85,7 @@ def settle(system: System, control: Control, track: Track, window: Window, first
         point = linearise(system, control, track, window, first, last)
         if not largest(point.residuals.ravel()) < np.inf:
             break
-        if first == last and corrections == 0:
+        if is_new and corrections == 0:
             survey(system, track, window, point)
         allow_errors(system, control, track, window, point)
         allowed = window.allowed[element][system.tops]
@@ -88,6 +99,11 @@ def settle(system: System, control: Control, track: Track, window: Window, first
         is_truncation = defect * control.rtol < UNRESOLVED or abs(defect - last_defect) < 0.01 * defect
         if defect <= SOLVED or (is_stuck and is_truncation):
             return corrections
+        if is_new and corrections > 0 and defect * control.rtol <= GOOD_GUESS:
+            if window.traits[element, RUNAWAY_RATE] < np.inf:  # then the whole window is solved again anyway
+                return corrections
+            if window.traits[element, TRUNCATION] > max(10.0, 0.01 * defect):  # too wide, whatever comes
+                return corrections
         if corrections == MOST_CORRECTIONS or (corrections > 3 and is_stuck):
             break
         correct(system, control, track, window, point, pinned)

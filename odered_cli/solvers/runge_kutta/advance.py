@@ -6,7 +6,7 @@ from odered_cli.solvers.arithmetic import copy, largest
 from odered_cli.solvers.kernel import TINY, inlined_kernel, lean_kernel
 from odered_cli.solvers.lookup import value_in
 from odered_cli.solvers.outcome import Outcome
-from odered_cli.solvers.progress import between_steps, shortest_step
+from odered_cli.solvers.progress import STEPS_WORTH_LEAVING, between_steps, shortest_step
 from odered_cli.solvers.runge_kutta.delays import add_break, cross_break, delayed_step, prepare_step
 from odered_cli.solvers.runge_kutta.iteration import NOT_CONVERGED, successive_approximations
 from odered_cli.solvers.runge_kutta.stage import shift_signal
@@ -24,7 +24,6 @@ STIFFNESS_PERIOD = 16  # steps between samples
 STIFF_SAMPLES = 6
 STIFF_RATIO = 100.0  # at tight tolerances a decay this much faster than the solution limits the step sooner
 STIFF_DECAY = 1.2  # step times decay rate; a mode that is being resolved stays well below this
-STEPS_WORTH_LEAVING = 2000  # still to go, before a change of method pays
 
 
 @lean_kernel

@@ -45,6 +45,8 @@ def _dense_series(state: Array, step: float, weights: Array, slopes: Array, out:
                 total += weights[stage, k] * (slopes[stage, column] - slopes[0, column])
             out[column, k] = step * total
         out[column, 0] += state[column]
+        for k in range(weights.shape[1], out.shape[1]):
+            out[column, k] = 0.0
 
 
 @compiled_as(_dense_series, forceinline=True, fastmath={"contract"})
@@ -52,7 +54,8 @@ def dense_series(state: Array, step: float, weights: Array, slopes: Array, out: 
     """Differences from the first stage keep the large, cancelling weights from amplifying rounding."""
     differences = slopes - slopes[0]
     differences[0] = slopes[0]
-    out[:] = step * (differences.T @ weights)
+    out[:] = 0.0  # a track taken over from another method has more terms
+    out[:, : weights.shape[1]] = step * (differences.T @ weights)
     out[:, 0] += state
 
 
