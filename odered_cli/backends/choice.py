@@ -20,6 +20,10 @@ COMPILED_TURNS = 100  # a compiled turn does this many interpreted ones, and sti
 PATIENCE, LOAD_SECONDS = 1.0, 1.0
 
 
+def _with_addresses(system: System, addresses: list[int]) -> System:
+    return System._make((*addresses, *system[len(addresses) :]))
+
+
 class Backend:
     def __init__(self, model: Model, choice: str) -> None:
         if choice not in BACKENDS:
@@ -41,9 +45,7 @@ class Backend:
             self.name = "compiled"
             advance, addresses = native
             # The solver was compiled for exactly these types, and does not check them.
-            return Outcome(
-                advance(System(*addresses, *system[len(addresses) :]), control, track, work, turn * COMPILED_TURNS)
-            )
+            return Outcome(advance(_with_addresses(system, addresses), control, track, work, turn * COMPILED_TURNS))
         began = time.perf_counter()
         with np.errstate(all="ignore"):
             outcome = method.advance(system, control, track, work, turn)
@@ -73,5 +75,5 @@ class Backend:
             )
         known = compiled.routine_addresses(self.model, method.routines, method.pointwise)
         addresses = [known.get(name, 0) for name in SYSTEM_ROUTINES]
-        native = System(*addresses, *system[len(addresses) :])
+        native = _with_addresses(system, addresses)
         return compiled.solver(method.module, (native, control, track, work, 1.0)), addresses

@@ -13,6 +13,8 @@ from numba.core.compiler import Compiler
 
 
 class DeferredLibrary(JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -11,7 +11,7 @@ _recent: dict[str, Model] = {}
 def model_of(problem: Problem) -> Model:
     if "model" not in problem.memo:
         key = disk.key_for("model", structure_of(problem), "symbolic", "backends")
-        problem.memo["model"] = _recent[key] = _recent.pop(key, None) or _load(problem, key)
+        problem.memo["model"] = _recent[key] = _recent.pop(key) if key in _recent else _load(problem, key)
         if len(_recent) > RECENT_MODELS:
             del _recent[next(iter(_recent))]
     return problem.memo["model"]

@@ -28,7 +28,7 @@ def direction_of(settings: Settings) -> float:
 
 def column_signs(system: System, direction: float) -> Array:
     """Turn the state columns of the system, which runs forward, into the user's, and back."""
-    return direction ** system.slots[: system.columns, 1]
+    return np.power(direction, system.slots[: system.columns, 1], dtype=float)
 
 
 def tunes_itself(settings: Settings) -> bool:

@@ -35,7 +35,7 @@ class Grid:
         self.intervals = math.floor((last - first) / spacing * (1 + Fraction(8 * EPSILON)))
         self.ends_on_end = abs(first + self.intervals * spacing - last) <= 8 * EPSILON * (last - first)
         scale = math.lcm(first.denominator, spacing.denominator)
-        is_exact = max(scale, scale * (abs(first) + abs(last))) < 2**53
+        is_exact = scale * (1 + abs(first) + abs(last)) < 2**53
         self.line = (
             (float(first * scale), float(spacing * scale), float(scale)) if is_exact else (start, self.spacing, 1.0)
         )

@@ -52,7 +52,7 @@ def history_breaks(system: System, control: Control, track: Track, history_switc
         reach = max(-min(offsets), 0.0) * (1.0 if system.shift_table[:, 1].all() else 4.0)
         grid = control.origin + np.linspace(-reach, 0.0, HISTORY_SAMPLES)
 
-        def sides(points: Array) -> Array:
+        def sides(points: Array) -> Any:
             values = np.empty((history_switches.size, len(points)))
             evaluate_many(history_switches, points, points, system.constants, values)
             return values > 0

@@ -149,5 +149,11 @@ def functions(count: int) -> dict[str, Callable[..., Any]]:
         leading = next((term for term in switch.terms if term != 0), 0.0)
         return below if leading < 0 else above if leading > 0 else on
 
-    table = {**UNARY, "pow": power, "atan2": atan2, "select": select, "lock": lambda side, switch: switch}
+    table: dict[str, Callable[..., Any]] = {
+        **UNARY,
+        "pow": power,
+        "atan2": atan2,
+        "select": select,
+        "lock": lambda side, switch: switch,
+    }
     return {name: lifted(function) for name, function in table.items()}

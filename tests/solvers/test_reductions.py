@@ -21,7 +21,7 @@ def test_runaway_only_a_little_faster_than_a_growing_solution(backend, eps):
 
 
 @pytest.mark.parametrize("to", [5, -3])
-@pytest.mark.parametrize("r", [1e-20, 1e-3, 0.3, 0.36, -0.5, -1])
+@pytest.mark.parametrize("r", [1e-20, 1e-3, 0.3, 0.36, -0.5, -1, -2])
 def test_lambert_rate(backend, r, to):
     solution = solved(f"x' = -x(t - {r})", "x: 1", to, rtol=1e-11, backend=backend)
     assert_delivers(solution, lambda t: np.exp(lambertw(-r).real / r * t))
@@ -191,3 +191,13 @@ def test_a_brief_kick_from_rest(backend, tau):
     missed = 1000 * tau * (np.exp(-1 / tau) - np.exp(-1.001 / tau))  # the pre-acceleration before the start
     assert solution(3.0, derivative=1)[0] == pytest.approx(1 - missed, rel=1e-10)
     assert solution.report["tolerance_met"]
+
+
+@pytest.mark.parametrize("r", [0.2, -0.2, -0.01])
+@pytest.mark.parametrize("centre", [3, -0.5])
+def test_a_pulse_through_a_delay_or_an_advance(backend, r, centre):
+    """The forcing is that which makes a bump solve the equation."""
+    extra = f"definitions: {{bump: sin(t) + exp(-4*(t - {centre})^2)}}"
+    start = f"x: exp(-4*({centre})^2)"
+    solution = solved(f"x' = bump' + bump(t - {r}) - x(t - {r})", start, 6, extra, backend=backend)
+    assert_delivers(solution, lambda t: np.sin(t) + np.exp(-4 * (t - centre) ** 2))

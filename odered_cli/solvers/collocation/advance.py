@@ -4,6 +4,7 @@ import numpy as np
 
 from odered_cli.solvers.arithmetic import largest
 from odered_cli.solvers.collocation.extension import MOST_SHRINK, add_element, width_factor
+from odered_cli.solvers.collocation.horizon import are_far_apart, far_end_influence
 from odered_cli.solvers.collocation.mesh import solve_window
 from odered_cli.solvers.collocation.window import (
     CHANGE,
@@ -11,7 +12,6 @@ from odered_cli.solvers.collocation.window import (
     FAST_TIME,
     LONGEST_WINDOW,
     RUNAWAY_RATE,
-    SLOW_RATE,
     TRUNCATION,
     Window,
     move_element,
@@ -26,7 +26,7 @@ from odered_cli.solvers.track import Track
 SETTLED = 0.5  # a change below this, in units of the tolerance, is the mesh's own jitter
 MOST_JITTER = 100.0
 ELEMENTS_PER_SOLVE = 6  # a long window is solved again only after growing by one part in this many
-FAR_APART = 5.0
+MOST_FAILURES = 12  # of the window's solve, between two accepted elements
 BATCH = 6  # elements added between solves, where they are good guesses on their own
 MOST_WORK = 1e4  # between two accepted elements, in factorisations of one element
 MOST_DOUBT = 1e-4  # where the window can grow no more, what is this sure is still accepted
@@ -71,27 +71,12 @@ def _doubt(control: Control, track: Track, window: Window) -> float:
         return np.inf
     if not has_runaway:
         return 0.0
-    # Calm so far says nothing of a push just past the far end, so the distance counts even where nothing changed.
-    decay = 0.0
-    for element in range(1, elements):
-        rate = window.traits[element, RUNAWAY_RATE] - window.traits[element, SLOW_RATE]
-        decay += max(rate, window.traits[element, RUNAWAY_RATE] / 2) * track.widths[cursor["count"] + element]
-    reach = min(1.0, window.traits[0, FAST_TIME] / track.widths[cursor["count"]])
-    expected = np.exp(-decay) * reach
-    if _is_far_apart(window, elements):
+    expected = far_end_influence(track, window)
+    if are_far_apart(window, elements):
         return expected
     # The frozen rates can flatter, so the change must confirm them. Far beyond their promise it is only jitter.
     leniency = min(max((control.rtol / (expected + TINY)) ** 0.2, 1.0), MOST_JITTER)
     return max(expected, window.traits[0, CHANGE] / (SETTLED * leniency) * control.rtol)
-
-
-@kernel
-def _is_far_apart(window: Window, elements: int) -> bool:
-    """Whether the runaways so outpace the slow modes that the frozen rates can be trusted."""
-    for element in range(elements):  # noqa: SIM110 - numba has no generators
-        if not window.traits[element, RUNAWAY_RATE] > FAR_APART * window.traits[element, SLOW_RATE]:
-            return False
-    return True
 
 
 @kernel
@@ -104,7 +89,7 @@ def _accept(system: System, track: Track, window: Window) -> None:
         set_side(track.bands, switch, window.locks[0, switch])
     cursor["count"] += 1
     cursor["accepted"] += 1
-    cursor["work"] = 0.0
+    cursor["work"], window.state[0]["failures"] = 0.0, 0
 
 
 @kernel
@@ -119,7 +104,7 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     state["is_rough"] = state["is_rough"] or is_surging
     patience = elements // ELEMENTS_PER_SOLVE if system.equation_shifts == 0 else 0
     is_short_of_end = track.edges[cursor["known"] - 1] < control.end
-    if system.equation_shifts + system.switches == 0 and is_short_of_end and _is_far_apart(window, elements + 1):
+    if system.equation_shifts + system.switches == 0 and is_short_of_end and are_far_apart(window, elements + 1):
         patience = max(patience, BATCH - 1)
     may_wait = not state["careful"] and (is_surging or state["pending"] <= patience)
     if state["pending"] == 0 or (may_wait and not blocked):
@@ -138,5 +123,6 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     cursor["rejected"] += 1
     cursor["step"] = track.widths[cursor["known"]] * (MOST_SHRINK if pending == 1 else 1.0)
     state["careful"] = pending + 1
+    state["failures"] += 1
     is_hopeless = cursor["known"] > cursor["count"] and cursor["step"] < 1e-4 * track.widths[cursor["known"] - 1]
-    return Outcome.NO_SLOW_SOLUTION.value if is_hopeless or is_spent else 0
+    return Outcome.NO_SLOW_SOLUTION.value if is_hopeless or is_spent or state["failures"] > MOST_FAILURES else 0

@@ -3,13 +3,16 @@
 import numpy as np
 
 from odered_cli.solvers.arithmetic import copy, largest
-from odered_cli.solvers.collocation.newton import settle
+from odered_cli.solvers.collocation.horizon import far_end_influence
+from odered_cli.solvers.collocation.newton import GOOD_GUESS, settle
 from odered_cli.solvers.collocation.switches import align_switches, blur
 from odered_cli.solvers.collocation.window import (
     CHANGE,
     ERROR,
     IS_PINNED,
     LONGEST_WINDOW,
+    RUNAWAY_RATE,
+    TRUNCATION,
     Window,
     publish,
     set_edge,
@@ -40,6 +43,7 @@ def solve_window(system: System, control: Control, track: Track, window: Window)
             break
         if system.switches > 0 and align_switches(system, control, track, window):
             continue
+        _excuse_closure(control, track, window, pinned)
         if window.traits[: cursor["known"] - count, ERROR].max() <= 1:
             _note_changes(system, control, track, window, edges, series)
             return True
@@ -54,6 +58,20 @@ def solve_window(system: System, control: Control, track: Track, window: Window)
         track.widths[piece] = track.edges[piece + 1] - track.edges[piece]
         publish(system, track, window, piece)
     return False
+
+
+@kernel
+def _excuse_closure(control: Control, track: Track, window: Window, pinned: bool) -> None:
+    """Drops the part of the errors that goes by itself as the window grows, and that no finer mesh would remove.
+
+    The closure strains the last element. In a pinned window too short to accept anything, it strains them all.
+    """
+    elements = track.cursor[0]["known"] - track.cursor[0]["count"]
+    is_all_strained = pinned and far_end_influence(track, window) > control.rtol
+    for element in range(0 if is_all_strained else elements - 1, elements):
+        traits = window.traits[element]
+        if traits[RUNAWAY_RATE] < np.inf and traits[ERROR] * control.rtol <= GOOD_GUESS:
+            traits[ERROR] = traits[TRUNCATION]
 
 
 @kernel

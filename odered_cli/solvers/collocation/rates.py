@@ -1,5 +1,7 @@
 """The equation's time scales, from its Jacobian with the coefficients frozen."""
 
+from typing import Any
+
 import numpy as np
 
 from odered_cli.solvers.arithmetic import largest, product
@@ -12,14 +14,14 @@ POWER_STEPS = 8
 
 
 @kernel
-def fast_times(system: System, partials: Array) -> Array:
+def fast_times(system: System, partials: Array) -> Any:
     """One over each fast mode's rate, from the derivatives at or above the reduced order alone."""
     variables, surplus = len(system.orders), 0
     for entry in range(len(partials)):
         slot = system.slots[system.partials[entry, 1]]
         if partials[entry] != 0:
             surplus = max(surplus, slot[1] - system.orders[slot[0]])
-    times = np.zeros(0, np.complex128)
+    times: Any = np.zeros(0, np.complex128)
     if surplus == 0:
         return times
     mass, blocks, has_mass = np.eye(variables), np.zeros((variables, variables * surplus)), False

@@ -28,6 +28,7 @@ STATE = np.dtype(
     [
         ("pending", "i8"),  # the last elements, added since the whole window was solved
         ("careful", "i8"),  # additions still to be made one at a time
+        ("failures", "i8"),
         ("is_rough", "i8"),  # some of those were let through unresolved
         ("blocked", "i8"),  # the outcome that stopped the window from growing, or 0
     ]

@@ -24,7 +24,7 @@ def _weigh(weights: Array, slopes: Array, count: int, column: int) -> float:
 
 @compiled_as(_weigh, forceinline=True, fastmath={"contract"})
 def weigh(weights: Array, slopes: Array, count: int, column: int) -> float:
-    return weights[:count] @ slopes[:count, column]
+    return weights[:count].dot(slopes[:count, column])
 
 
 def _stage_state(state: Array, step: float, weights: Array, slopes: Array, count: int, out: Array) -> None:
