@@ -33,7 +33,9 @@ def heyoka_arenstorf() -> Job:
     import heyoka
 
     state = heyoka.make_vars("x", "y", "u", "v")
-    stepper = heyoka.taylor_adaptive(list(zip(state, _arenstorf_slopes(*state), strict=True)), ARENSTORF_START, tol=1e-12)
+    stepper = heyoka.taylor_adaptive(
+        list(zip(state, _arenstorf_slopes(*state), strict=True)), ARENSTORF_START, tol=1e-12
+    )
 
     def job() -> float:
         stepper.time, stepper.state[:] = 0.0, ARENSTORF_START

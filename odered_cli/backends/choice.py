@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from odered_cli.backends.interpreted import SYSTEM_ROUTINES
 from odered_cli.backends.model import Model
+from odered_cli.backends.systems import SYSTEM_ROUTINES
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.solvers.methods import Method
 from odered_cli.solvers.outcome import Outcome

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from odered_cli.backends.interpreted import routine_of, system_of
+from odered_cli.backends.interpreted import routine_of
 from odered_cli.backends.model import Model
+from odered_cli.backends.systems import system_of
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.model import Kind, Problem, Settings
 from odered_cli.solvers.integration import Plan
@@ -16,8 +17,8 @@ from odered_cli.solvers.system import Control, System
 PAPER_METHODS = ("dop853", "dopri5")
 FIRST_TIGHTNESS = 0.03  # errors of a step add up, and the dense polynomial's are larger than those at its ends
 REFERENCE_TIGHTNESS = 0.01  # of the answer's
-# Collocation's errors often fall far below its tolerance, and a tighter one costs it little.
-LOOSEST_REFERENCE = {"dop853": 1e-9, "collocation": 1e-13}
+# A method of high order often lands far below its tolerance, and a tighter one costs it little.
+LOOSEST_REFERENCE = {"dop853": 1e-9, "collocation": 1e-13, "taylor": 1e-15}
 TIGHTEST_RTOL = 1e-15
 LATE_ITERATION = 1e9  # the full equation is the limit of a right side that changes with the iteration
 
@@ -47,10 +48,8 @@ def first_tightness(settings: Settings) -> float:
 def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: float) -> Plan:
     direction, is_reduction = direction_of(settings), problem.kind is Kind.REDUCTION
     system = system_of(model, np.array([*settings.constants, direction, LATE_ITERATION]))
-    method = settings.method
-    if method == "auto":
-        method = "taylor" if system.taylor.size else _general(is_reduction)
-    elif method == "taylor" and not system.taylor.size:
+    method = _automatic(system, is_reduction) if settings.method == "auto" else settings.method
+    if method == "taylor" and not system.taylor.size:
         cause = "taylor solves only small plain ODEs with no switch and no pulse-like function"
         raise InputError(Fault(problem.source, problem.lines.get(("solver", "method")), cause, "Use --method auto."))
     has_iterates = is_reduction or (problem.kind is Kind.ODE and (problem.uses_iteration or problem.zeroth_order))
@@ -63,7 +62,7 @@ def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: f
         maxiter=settings.maxiter if has_iterates and not tunes_itself(settings) else -1,
         max_step=settings.max_step or math.inf,
         max_steps=min(settings.max_steps, 2**59),
-        halves_landings=False,
+        is_cautious=False,
         leaves_when_stiff=tunes_itself(settings),
     )
     state = _initial_state(problem, system, settings, control.origin)
@@ -82,9 +81,9 @@ def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: f
 
 
 def reference_plan(answer: Plan) -> Plan:
-    """A second solve that shares no error with the answer: tighter, on another mesh, and never the paper's iteration."""
+    """A second solve that shares no error with the answer: tighter, on another mesh, never the paper's iteration."""
     control, system = answer.control, answer.system
-    method = "collocation" if answer.method == "collocation" else _general(answer.is_reduction)
+    method = "collocation" if answer.method == "collocation" else _automatic(system, answer.is_reduction)
     tightness = min(REFERENCE_TIGHTNESS, LOOSEST_REFERENCE[method] / control.rtol)
     if control.rtol <= EPSILON:  # a purely absolute tolerance
         tightness = REFERENCE_TIGHTNESS**2
@@ -94,7 +93,7 @@ def reference_plan(answer: Plan) -> Plan:
         maxiter=-1,
         max_step=control.max_step * 0.61,
         max_steps=control.max_steps * 10,
-        halves_landings=True,
+        is_cautious=True,
         leaves_when_stiff=True,
     )
     events = system.events.copy()
@@ -110,8 +109,8 @@ def reference_plan(answer: Plan) -> Plan:
     )
 
 
-def _general(is_reduction: bool) -> str:
-    return "collocation" if is_reduction else "dop853"
+def _automatic(system: System, is_reduction: bool) -> str:
+    return "collocation" if is_reduction else "taylor" if system.taylor.size else "dop853"
 
 
 def _initial_state(problem: Problem, system: System, settings: Settings, origin: float) -> Array:

@@ -1,18 +1,17 @@
 """One pass of one method over the run, a turn at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from odered_cli.solvers import origin
 from odered_cli.solvers.existence import Watchman
-from odered_cli.solvers.jets import slow_jet
 from odered_cli.solvers.kernel import Array
 from odered_cli.solvers.methods import METHODS, Method
-from odered_cli.solvers.modes import Frozen, freeze, has_merged
 from odered_cli.solvers.outcome import Outcome
 from odered_cli.solvers.signals import side_of
+from odered_cli.solvers.slow_start import find_slow_past
 from odered_cli.solvers.system import Control, System
 from odered_cli.solvers.track import Track, forget_before, new_track, with_room, with_terms
 
@@ -21,8 +20,6 @@ REFERENCE_TERMS = 3  # more than the answer's, so that the two never share a mes
 COLLOCATION_RTOLS = (5e-16, 1e-8)  # rounding below; above, the closure of the window is too loose for Newton
 DELAY_MARGIN = 10.0  # a delay that varies may grow to this many times its longest so far
 PIECES_FOR_VARYING_DELAYS = 20_000
-LOOK_BEHIND_TURNS = 150
-EXACT_JET = 1e-14
 
 
 class Runner(Protocol):
@@ -87,7 +84,7 @@ class Integration:
                 self.track = self.track._replace(breaks=breaks)
                 self.cursor["breaks"] = len(breaks)
             if plan.is_reduction and plan.method == "collocation":
-                self._find_slow_past()
+                find_slow_past(self)
         return self.take_up()
 
     def take_up(self) -> "Integration":
@@ -140,65 +137,3 @@ class Integration:
             least, most = COLLOCATION_RTOLS
             self.control = self.control._replace(rtol=min(max(self.control.rtol, least), most))
             self.work.locks[0] = [side_of(self.track.bands, switch) for switch in range(self.system.switches)]
-
-    def _find_slow_past(self) -> None:
-        """Runaways are ruled out by the future. Every other fast mode has to be absent from the start."""
-        system, control = self.system, self.control
-        frozen = freeze(system, self.track.edges[:1], origin.starting_slots(system, control, self.track))[0]
-        if frozen.slow_rate:
-            self.cursor["step"] = self.plan.first_step or min(0.5 / frozen.slow_rate, control.end - control.origin)
-        if system.equation_shifts and frozen.offsets.max() > 0:  # a shorter element cannot be continued that far
-            self.cursor["step"] = max(self.cursor["step"], 2 * frozen.offsets.max())
-        if not (frozen.decays or frozen.oscillates):
-            return
-        self.watchman = Watchman()
-        unit = frozen.fast_time
-        width = unit * (1.0 if self.plan.shifts_are_constant else 1.5)
-        jet = slow_jet(system, control.origin, self.plan.state, unit)
-        self.start_doubt = jet.doubt if jet else 1.0
-        if self.start_doubt > 1e-6 and has_merged(system, frozen):
-            self.outcome = Outcome.MODES_MERGE
-            return
-        may_hide_a_push = system.switches + len(system.watches) > 0  # a jet sees nothing of one just behind it
-        if (self.start_doubt > max(EXACT_JET, 0.1 * control.rtol) or may_hide_a_push) and self._look_behind(
-            frozen, width
-        ):
-            return
-        if jet:
-            derivatives = jet.rival if self.plan.is_reference else jet.best
-            series = origin.series_of_jet(system, derivatives, unit, width, self.track.series.shape[2])
-            self._set_past(np.array([control.origin - width]), np.array([width]), series[None])
-            if frozen.grows:  # then the past and the future both fix a runaway, and agree no better than this
-                self.control = control._replace(rtol=max(control.rtol, 10 * jet.doubt))
-
-    def _look_behind(self, frozen: Frozen, width: float) -> bool:
-        """Decaying modes are runaways of the reversed equation, so a short run into the past is free of them."""
-        if frozen.grows or frozen.oscillates:
-            return False
-        constants = self.system.constants.copy()
-        constants[-2] *= -1
-        signs = (-1.0) ** self.system.slots[: self.system.columns, 1]
-        start = -self.control.origin
-        control = self.control._replace(origin=start, end=max(start + width, np.nextafter(start, np.inf)))
-        system = self.system._replace(constants=constants, events=np.zeros_like(self.system.events))
-        plan = replace(self.plan, system=system, control=control, state=self.plan.state * signs, first_step=None)
-        reverse = Integration(replace(plan, is_reduction=False, first_step=self.cursor["step"]), self.runner).begin()
-        for _ in range(LOOK_BEHIND_TURNS):
-            if reverse.is_running:
-                reverse.advance()
-        if reverse.outcome is not Outcome.COMPLETED or reverse.cursor["doubt"] > self.start_doubt:
-            return False
-        track, count = reverse.track, reverse.cursor["count"]
-        mirrored = track.series[:count] * signs[:, None] * (-1.0) ** np.arange(track.series.shape[2])
-        self._set_past(-track.edges[count:0:-1], track.widths[:count][::-1], mirrored[::-1])
-        self.start_doubt = float(reverse.cursor["doubt"])
-        return True
-
-    def _set_past(self, starts: Array, widths: Array, series: Array) -> None:
-        count = len(widths)
-        self.track = track = with_room(self.track, count)
-        track.edges[: count + 1] = [*starts, self.control.origin]
-        track.widths[:count], track.series[:count], track.iterations[:count] = widths, series, 0
-        track.states[:count] = series @ (-1.0) ** np.arange(series.shape[2])
-        track.states[count] = self.plan.state
-        self.cursor["count"] = self.cursor["known"] = count

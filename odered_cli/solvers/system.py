@@ -54,7 +54,7 @@ class Control(NamedTuple):
     maxiter: int  # -1 integrates the full equation, with no iteration
     max_step: float
     max_steps: int
-    halves_landings: bool  # a reference run must not repeat steps that breakpoints dictate
+    is_cautious: bool  # a reference run must not repeat the answer's steps, even where no tolerance sets them
     leaves_when_stiff: bool
 
 

@@ -19,6 +19,7 @@ from odered_cli.solvers.track import Track
 DEGREE = TAYLOR_DEGREE
 TERMS = DEGREE + 1
 LOOSEST_RTOL = 1e-8  # a looser one saves little, and would hide stiffness
+CAUTION = 0.8
 MOST_GROWTH = 100.0
 SLOPE_MISMATCH = 1e3  # in tolerances, over one step; an honest series shows about DEGREE
 STIFF_FALL = 1e3  # from the middle coefficient to the last; a resolved solution's fall is 1e4 or more
@@ -125,7 +126,9 @@ def advance(system: System, control: Control, track: Track, jets: Jets, turn: fl
             cursor["step"] = ratio * unit
             _expand(system, track, jets, piece, ratio * unit)
             continue
-        track.edges[piece + 1] = min(t + min(ratio * unit, control.max_step), control.end)
+        track.edges[piece + 1] = min(
+            t + min(ratio * unit * (CAUTION if control.is_cautious else 1.0), control.max_step), control.end
+        )
         track.widths[piece] = step = track.edges[piece + 1] - t
         sum_series(
             track.states[piece], jets.terms, step / unit, track.series[piece], track.states[piece + 1], jets.slopes

@@ -91,7 +91,9 @@ def _linear(rng, kind, unit):
     start = rng.uniform(0.3, 1, size) * rng.choice([-1, 1], size)
 
     def exact(times):
-        return dict(zip(names, (expm(slow * (times / unit)[:, None, None]) @ start * units).T, strict=True))
+        # SciPy's expm loses three digits at some norms above 1.
+        flow = np.linalg.matrix_power(expm(slow * (times / unit / 32)[:, None, None]), 32)
+        return dict(zip(names, (flow @ start * units).T, strict=True))
 
     return names[: size - order + 1], {}, equations, exact
 

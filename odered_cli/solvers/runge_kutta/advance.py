@@ -41,7 +41,7 @@ def advance(system: System, control: Control, track: Track, work: Workspace, tur
         if outcome != Outcome.RUNNING:
             return outcome
         is_landing = t + STRETCH * step >= stop
-        if is_landing and control.halves_landings and cursor["accepted"] % 2 == 0 and t < (t + stop) / 2 < stop:
+        if is_landing and control.is_cautious and cursor["accepted"] % 2 == 0 and t < (t + stop) / 2 < stop:
             stop = (t + stop) / 2
         track.edges[trial + 1] = stop if is_landing else t + step
         track.widths[trial] = track.edges[trial + 1] - t

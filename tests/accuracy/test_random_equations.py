@@ -1,0 +1,24 @@
+import pytest
+
+from tests.accuracy.draws import KINDS, draw, judge
+
+
+@pytest.mark.parametrize("seed", range(5000, 5000 + 4 * len(KINDS)))
+def test_a_run_meets_its_tolerance_or_says_that_it_did_not(seed):
+    judgement = judge(draw(seed), backend="numpy")
+    assert judgement.verdict != "silently wrong"
+    assert all(1 / 3 <= ratio <= 30 for ratio in judgement.estimate_ratios)
+
+
+def test_nearly_all_are_delivered():
+    verdicts = [judge(draw(seed), backend="compiled").verdict for seed in range(6000, 6000 + 4 * len(KINDS))]
+    assert verdicts.count("delivered") >= 0.95 * len(verdicts)
+    assert "silently wrong" not in verdicts
+
+
+@pytest.mark.parametrize("method", ["dop853", "dopri5"])
+@pytest.mark.parametrize("seed", range(7000, 7000 + len(KINDS)))
+def test_the_papers_iteration_owns_up_to_its_bias(seed, method):
+    judgement = judge(draw(seed), backend="compiled", method=method, rtol=1e-7)
+    assert judgement.report["tolerance_met"] is not True or judgement.error <= 1e-7
+    assert all(1 / 3 <= ratio <= 30 for ratio in judgement.estimate_ratios)
