@@ -2,14 +2,12 @@
 
 import click
 
-from odered_cli.commands.options import FILE, read_problem
+from odered_cli.commands.options import FILE, read_problem, set_option
 
 
 @click.command("explain")
 @click.argument("file", type=FILE)
-@click.option(
-    "--set", "assignments", metavar="NAME=VALUE", multiple=True, help="Change a parameter, delay or initial value."
-)
+@set_option
 def command(file: str, assignments: tuple[str, ...]) -> None:
     """Show how a problem was read, its slow and fast rates, and which method and check suit it.
 

@@ -1,4 +1,4 @@
-"""The options that `run`, `check` and `sweep` share."""
+"""The options that several commands share."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     from odered_cli.problem.model import Problem
 
 FILE = click.Path(allow_dash=True, readable=False)
+set_option = click.option(
+    "--set", "assignments", metavar="NAME=VALUE", multiple=True, help="Change a parameter, delay or initial value."
+)
 SOLVER_OPTIONS = (
-    click.option(
-        "--set", "assignments", metavar="NAME=VALUE", multiple=True, help="Change a parameter, delay or initial value."
-    ),
+    set_option,
     click.option(
         "--method",
         type=click.Choice(["auto", "dop853", "dopri5", "collocation", "taylor"], case_sensitive=False),

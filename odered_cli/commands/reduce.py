@@ -3,7 +3,7 @@
 import click
 
 from odered_cli.commands import messages
-from odered_cli.commands.options import FILE, read_problem
+from odered_cli.commands.options import FILE, read_problem, set_option
 
 
 @click.command("reduce")
@@ -18,9 +18,7 @@ from odered_cli.commands.options import FILE, read_problem
     help="yaml is a problem file for `odered run`. [default: text]",
 )
 @click.option("-o", "--output", type=FILE, metavar="OUT", help="Write the result here. [default: standard output]")
-@click.option(
-    "--set", "assignments", metavar="NAME=VALUE", multiple=True, help="Change a parameter, delay or initial value."
-)
+@set_option
 def command(file: str, small: str, order: int, form: str, output: str | None, assignments: tuple[str, ...]) -> None:
     """Derive the reduced equation as a series in a parameter or a delay.
 
