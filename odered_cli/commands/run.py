@@ -44,7 +44,7 @@ def command(
       odered run problems/abraham_lorentz.yaml -o orbit.csv --plot orbit.png
       odered examples paper_delay | odered run - --method auto --set r=0.36 --at 1,2,3
     """
-    from odered_cli.commands.run_session import Destinations, conduct, listed_times
+    from odered_cli.commands.run_driver import Destinations, conduct, listed_times
     from odered_cli.problem.settings import resolve
     from odered_cli.running.run import Request, Run
 

@@ -41,7 +41,7 @@ def save(run: Run, path: str) -> None:
         "passes": run.passes,
         "t": run.t_end,
         "last_row": run.released_until if run.released_until > -np.inf else None,
-        "is_stopped": run.outcome is Outcome.STOPPED_BY_EVENT,
+        "is_stopped": run.answer.outcome is Outcome.STOPPED_BY_EVENT,
         "events": run.events,
         "iterations": run.iterations,
         "estimate": {name: array.tolist() for name, array in vars(run.released).items()} if is_measured else None,
@@ -70,7 +70,7 @@ def restore(run: Run, path: str) -> None:
             run.lost_reference = run.t_end, Outcome.INTERRUPTED
         run.events, run.iterations = state["events"], state["iterations"] and tuple(state["iterations"])
         run.released_until = -np.inf if state["last_row"] is None else state["last_row"]
-        run.skip_rows_until(run.t_end if state["last_row"] is not None else -np.inf)
+        run.skip_written_rows()
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError):
@@ -115,8 +115,9 @@ def _check_same_problem(run: Run, state: dict[str, Any], path: str) -> None:
     if changed:
         cause = f"this is a checkpoint of another problem: it differs in {', '.join(words.get(c, c) for c in changed)}"
         raise InputError(Fault(path, None, cause, "Only time.to, time.every and solver.max_steps may change."))
-    if plans.direction_of(before) != run.direction or run.direction * run.settings.end < state["t"]:
-        cause = f"the checkpoint is at t = {plans.direction_of(before) * state['t']:g}, which time.to does not reach"
+    reached = state["t"] if state["last_row"] is None else max(state["t"], state["last_row"])
+    if plans.direction_of(before) != run.direction or run.direction * run.settings.end < reached:
+        cause = f"the checkpoint is at t = {plans.direction_of(before) * reached:g}, which time.to does not reach"
         raise InputError(Fault(path, None, cause, "Make time.to later, or run again without --resume."))
 
 
@@ -134,12 +135,17 @@ def _pass_state(integration: Integration, rows_until: float) -> dict[str, Any]:
         **{name: cursor[name].item() for name in COUNTERS},
         "scanned": min(float(cursor["scanned"]), integration.control.end),
         "start_doubt": integration.start_doubt,
-        "watches_modes": integration.watchman is not None,
+        "modes": _modes_state(integration.watchman) if integration.watchman else None,
         "event_sides": [float(side_of(track.bands, signal)) for signal in _event_signals(integration)],
         "breaks": np.maximum(track.breaks[: cursor["breaks"]], -np.finfo(float).max).tolist(),
         **{name: getattr(track, name)[:count].tolist() for name in PIECE_ARRAYS},
         **{name: getattr(track, name)[: count + 1].tolist() for name in EDGE_ARRAYS},
     }
+
+
+def _modes_state(watchman: Watchman) -> dict[str, float | None]:
+    merged_since = float(watchman.merged_since) if watchman.merged_since < np.inf else None
+    return {"merged_since": merged_since, "ringing": float(watchman.ringing)}
 
 
 def _restored_pass(plan: Plan, state: dict[str, Any], run: Run) -> Integration:
@@ -161,5 +167,8 @@ def _restored_pass(plan: Plan, state: dict[str, Any], run: Run) -> Integration:
     integration.track, integration.start_doubt = track, state["start_doubt"]
     integration.cursor["count"] = integration.cursor["known"] = count
     integration.cursor["breaks"] = len(state["breaks"])
-    integration.watchman = Watchman() if state["watches_modes"] else None
+    if modes := state["modes"]:
+        integration.watchman = watchman = Watchman()
+        watchman.merged_since = np.inf if modes["merged_since"] is None else float(modes["merged_since"])
+        watchman.ringing = float(modes["ringing"])
     return integration.take_up()

@@ -35,7 +35,7 @@ class RunPicture:
         names = run.columns[:-2] if run.request.steps else run.columns
         columns = dict(zip(names, self.rows.rows().reshape(len(self.rows.rows()), len(run.columns)).T, strict=False))
         counts = self.iterations.rows().reshape(-1, 2)
-        iterations = (counts[:, 0], counts[:, 1]) if counts[:, 1].any() else None
+        iterations = (counts[:, 0], counts[:, 1]) if len(counts) and run.answer.control.maxiter > 0 else None
         marks = [(event["name"], event["t"]) for event in events]
         plot_run(path, problem.title, columns, problem.variables, iterations, self._exact(columns["t"]), marks)
 

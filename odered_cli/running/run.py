@@ -16,12 +16,13 @@ from odered_cli.running import plans, sampling
 from odered_cli.running.estimate import Estimate, doubt_of
 from odered_cli.running.schedule import Grid, Listed, Schedule, Steps
 from odered_cli.solvers.integration import Integration
-from odered_cli.solvers.kernel import Array
+from odered_cli.solvers.kernel import EPSILON, Array
 from odered_cli.solvers.outcome import Outcome
 
 HELD_STEPS, HELD_VALUES = 3000, 100_000  # rows wait this long, so that a small job's all come from one pass
 RELEASE_BELOW = 0.5  # of the tolerance; the estimate has an error of its own
 MOST_PASSES = 4
+RECENT_PIECES = 600  # stay, because a failure is diagnosed by comparing its point with the way there
 REFERENCE_OVERHANG = 1e-3  # of its last piece: a reference that fails this close to a row still gives its value
 
 
@@ -54,7 +55,10 @@ class Run:
         self.passes = 0
         self.is_interrupted = False  # set from outside, and seen between turns
         self.wants_release = False  # likewise: let the rows out now, so that a checkpoint can follow
+        self.can_be_resumed = False  # then rows that fall short when it is interrupted wait for a tighter pass
         self.released_until = self._skipped_until = -np.inf
+        self.events: list[dict[str, Any]]
+        self._released_events: list[dict[str, Any]] = []  # of the last pass whose rows left
         self.released = Estimate.of_no_rows(len(settings.initial))
         self.lost_reference: tuple[float, Outcome] | None = None
         self.seconds = 0.0
@@ -105,7 +109,7 @@ class Run:
         answer = self.answer
         if answer.is_running and self.t_end >= answer.reached and not self.is_interrupted:
             if not self.request.keeps_past:
-                answer.forget_before(self.t_end)
+                self._forget_past()
             before = answer.cursor["accepted"]
             answer.advance()
             self._note_progress(answer.cursor["accepted"] - before)
@@ -118,10 +122,18 @@ class Run:
             self.turn()
         self.t_end = self.answer.reached
 
-    def skip_rows_until(self, time: float) -> None:
-        """For a resumed run, whose rows up to this time are out already."""
-        self._skipped_until = self._held_until = time
-        self._estimate = self.released
+    def skip_written_rows(self) -> None:
+        """For a resumed run. Its last row is ahead of `t_end` if a tighter pass was still catching up."""
+        origin, last = self.answer.control.origin, self.released_until
+        if last > origin:
+            last += 16 * EPSILON * (last - origin)  # a row at the old end, which a longer grid may round upward
+        self._skipped_until = self._held_until = max(last, self.t_end) if self.t_end > origin else last
+        self._estimate, self._released_events = self.released, self.events
+
+    def end_at_last_row(self) -> None:
+        """For the report of a run that was interrupted while a tighter pass was still behind the rows written."""
+        if self.outcome is Outcome.INTERRUPTED and self.t_end < self.released_until:
+            self.t_end, self.events = float(self.released_until), self._released_events
 
     def rows_at(self, times: Array) -> Array:
         answer = self.answer
@@ -150,10 +162,17 @@ class Run:
         self.reference: Integration | None = None
         self.lost_reference = None
         self.t_end = plan.control.origin  # rows have been made up to here
-        self.events: list[dict[str, Any]] = []
+        self.events = []
         self.iterations: tuple[int, int] | None = None
         self._held: list[Array] = []
         self._held_until, self._estimate = max(self.released_until, self._skipped_until), self.released
+
+    def _forget_past(self) -> None:
+        answer, count = self.answer, self.answer.cursor["count"]
+        if answer.system.shift_table.size:  # then the reach of the delays stays
+            answer.forget_before(self.t_end)
+        elif count > RECENT_PIECES:
+            answer.forget_before(min(self.t_end, answer.track.edges[count - RECENT_PIECES]))
 
     def _note_progress(self, new_pieces: int) -> None:
         answer, count = self.answer, self.answer.cursor["count"]
@@ -223,7 +242,8 @@ class Run:
         settings, estimate = self.settings, self._estimate
         least = plans.least_tightness(settings)
         can_try = plans.tunes_itself(settings) and self.tightness > least and self.passes < MOST_PASSES
-        if not can_try or self.is_interrupted or self.lost_reference or self.answer.outcome.is_failure:
+        is_final = self.is_interrupted and not self.can_be_resumed
+        if not can_try or is_final or self.lost_reference or self.answer.outcome.is_failure:
             return False
         allowed = RELEASE_BELOW * estimate.allowed(settings)
         is_short = estimate.distances > np.maximum(allowed, self.released.distances)
@@ -247,7 +267,7 @@ class Run:
         rows = np.concatenate(self._held) if self._held else np.empty((0, len(self.columns)))
         self._held, self.released = [], self._estimate
         if len(rows):
-            self.released_until = self._held_until
+            self.released_until, self._released_events = self._held_until, self.events
         self.wants_release = False
         self.seconds = time.perf_counter() - self.began
         return rows

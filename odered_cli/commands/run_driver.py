@@ -1,4 +1,4 @@
-"""Seeing a run through at the command line: its files, its progress, interruptions and the summary."""
+"""Seeing a run through at the command line: its files, its progress and interruptions."""
 
 import json
 import signal
@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odered_cli.commands import messages
+from odered_cli.commands.run_summary import summarise
 from odered_cli.output import checkpoint
 from odered_cli.output.destination import check_destinations, open_output, write_atomically
-from odered_cli.output.resumed_table import keep_rows_until
+from odered_cli.output.resumed_table import keep_rows_until, kept_rows
 from odered_cli.output.run_picture import RunPicture
 from odered_cli.output.table import TableWriter
 from odered_cli.problem.errors import Fault, InputError
-from odered_cli.problem.model import Kind, Problem
+from odered_cli.problem.model import Problem
 from odered_cli.problem.overrides import constant_value
-from odered_cli.running.report import is_truncated, report_of
+from odered_cli.running.report import report_of
 from odered_cli.running.run import Run
 from odered_cli.solvers.kernel import Array
 from odered_cli.solvers.outcome import Outcome
@@ -27,7 +28,6 @@ from odered_cli.solvers.outcome import Outcome
 CHECKPOINT_SECONDS = 1.0
 CHECKPOINT_SHARE = 0.05  # of the run's time, at most, goes into writing checkpoints
 RELEASE_SECONDS = 5.0  # the longest that a reader waits for rows
-KINDS = {Kind.REDUCTION: "order reduction", Kind.DELAY: "plain delay equation", Kind.ODE: "plain ODE"}
 
 
 class Destinations(NamedTuple):
@@ -59,12 +59,17 @@ def conduct(run: Run, destinations: Destinations, resume: str | None, strict: bo
         run.backend.announce = messages.note
     is_in_order = run.listed is None or np.array_equal(run.listed.given, run.listed.times)
     if not is_in_order and (resume or destinations.checkpoint):
-        raise InputError(Fault("--at", None, "a run with checkpoints needs its times in order", "Sort them."))
-    is_continued = False
+        raise InputError(
+            Fault("--at", None, "a run with checkpoints needs its times in order, each once", "Sort them.")
+        )
+    run.can_be_resumed, is_continued = destinations.checkpoint is not None, False
     if resume is not None:
         checkpoint.restore(run, resume)
         is_continued = keep_rows_until(destinations.output, run.columns, run.direction, run.released_until)
     picture = RunPicture(run) if destinations.plot else None
+    if picture and is_continued and destinations.output:
+        for rows in kept_rows(destinations.output):
+            picture.add(rows)
     unordered: list[Array] = []
     with open_output(destinations.output, append=is_continued) as stream, _stopping_gently(run):
         counts = run.columns[-2:] if run.request.steps else ()
@@ -78,8 +83,9 @@ def conduct(run: Run, destinations: Destinations, resume: str | None, strict: bo
             rows, places = np.concatenate(unordered), np.searchsorted(run.listed.times, run.listed.given)
             table.write(rows[places[places < len(rows)]])
         table.start()
+    run.end_at_last_row()
     report = report_of(run, run.problem.text)
-    _summarise(run, report, quiet)
+    summarise(run, report, quiet)
     if destinations.report:
         write_atomically(destinations.report, (json.dumps(report, indent=2, ensure_ascii=False) + "\n").encode())
     if picture and destinations.plot:
@@ -146,22 +152,3 @@ def _progress(run: Run, quiet: bool) -> Iterator[Callable[[], object]]:
     origin, end = run.answer.control.origin, run.answer.control.end
     with tqdm(total=1.0, delay=1.0, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
         yield lambda: bar.update(min((run.t_end - origin) / (end - origin), 1.0) - bar.n)
-
-
-def _summarise(run: Run, report: dict[str, Any], quiet: bool) -> None:
-    if not quiet:
-        steps, counts = report["steps"], report["iterations"]
-        work = f"{steps['accepted']} steps ({steps['rejected']} rejected)"
-        if run.answer.control.maxiter > 0:
-            work += f", {counts['min']} to {counts['max']} iterations each"
-        events = f", {len(report['events'])} events" if len(report["events"]) > 1 else ""
-        method = f"{report['method']} on the {report['backend']} back end"
-        messages.note(f"{KINDS[run.problem.kind]}, by {method}: {work}{events}, {report['seconds']:.2g} s")
-    if run.outcome.is_failure:
-        messages.error(f"{run.problem.source}: {report['message']}")
-    elif not quiet or run.outcome is Outcome.INTERRUPTED:
-        messages.note(report["message"])
-    if run.request.estimate and not report["tolerance_met"] and not is_truncated(run):
-        messages.warn(report["verdict"])
-    elif not quiet:
-        messages.note(report["verdict"])

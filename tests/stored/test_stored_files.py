@@ -1,0 +1,39 @@
+"""Files that an earlier odered wrote in format 1 still open. Never regenerate them: add a folder for a new format."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from odered_cli import load, loads, solve
+from tests.commands.run_helpers import run, table_of
+
+STORED = Path(__file__).parent / "format_1"
+
+
+def test_the_problem_file():
+    solution = solve(load(str(STORED / "problem.yaml")), backend="numpy")
+    assert solution(2.5)[0] == pytest.approx(np.cos(1.25 * np.pi), abs=1e-8)
+
+
+def test_the_reports_problem_runs_and_its_keys_keep_their_meaning():
+    stored = json.loads((STORED / "report.json").read_text(encoding="utf-8"))
+    fresh = solve(loads(stored["problem"]), backend="numpy").report
+    assert {key: type(fresh[key]) for key in stored} == {key: type(value) for key, value in stored.items()}
+    for key in ("format", "kind", "status", "t_end", "tolerance_met"):
+        assert fresh[key] == stored[key]
+    for report in (stored, fresh):
+        assert report["events"] == [{"name": "zero", "t": pytest.approx(1), "state": {"x": pytest.approx(0, abs=1e-8)}}]
+
+
+def test_the_checkpoint_resumes_to_the_closed_form(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "copy"))
+    text = Path("problem.yaml").read_text(encoding="utf-8").replace("to: 2.5", "to: 6")
+    result = run(text, "--resume", "checkpoint.json", "-o", "rows.csv", "--strict")
+    table = table_of(Path("rows.csv").read_text())
+    assert result.exit_code == 0, result.stderr
+    assert table["t"].tolist() == [k / 4 for k in range(25)]
+    assert np.abs(table["x"] - np.cos(np.pi * table["t"] / 2)).max() < 1e-8
+    assert [event["t"] for event in result.report["events"]] == pytest.approx([1, 3, 5])
