@@ -53,8 +53,8 @@ def command(
     """
     from odered_cli.output.destination import check_destinations
     from odered_cli.sweeps.api import sweep
+    from odered_cli.sweeps.driver import SweepDriver
     from odered_cli.sweeps.resuming import can_resume
-    from odered_cli.sweeps.session import Session
     from odered_cli.sweeps.variation import split_variation
 
     if resume and restart:
@@ -65,4 +65,4 @@ def command(
     problem = read_problem(file, assignments, **options)
     vary = [split_variation(text) for text in variations]
     points = sweep(problem, vary, jobs=jobs, scheduler=scheduler, backend=backend, estimate=estimate)
-    raise SystemExit(Session(points, output, plot, quiet).conduct(restart))
+    raise SystemExit(SweepDriver(points, output, plot, quiet).conduct(restart))

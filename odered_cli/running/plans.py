@@ -10,7 +10,7 @@ from odered_cli.backends.model import Model
 from odered_cli.backends.systems import system_of
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.model import Kind, Problem, Settings
-from odered_cli.solvers.integration import Plan
+from odered_cli.solvers.integration import COLLOCATION_RTOLS, Plan
 from odered_cli.solvers.kernel import EPSILON, Array
 from odered_cli.solvers.system import Control, System
 
@@ -19,6 +19,7 @@ FIRST_TIGHTNESS = 0.03  # errors of a step add up, and the dense polynomial's ar
 REFERENCE_TIGHTNESS = 0.01  # of the answer's
 # A method of high order often lands far below its tolerance, and a tighter one costs it little.
 LOOSEST_REFERENCE = {"dop853": 1e-9, "collocation": 1e-13, "taylor": 1e-15}
+EASING = 100.0
 TIGHTEST_RTOL = 1e-15
 LATE_ITERATION = 1e9  # the full equation is the limit of a right side that changes with the iteration
 
@@ -107,6 +108,16 @@ def reference_plan(answer: Plan) -> Plan:
         first_step=answer.first_step and answer.first_step * 0.61,
         is_reference=True,
     )
+
+
+def eased_reference(answer: Plan, failed: Plan) -> Plan | None:
+    """Collocation can fail at a tolerance near rounding where it would not at a looser one."""
+    ceiling = min(answer.control.rtol, COLLOCATION_RTOLS[1]) / 6
+    if failed.method != "collocation" or failed.control.rtol >= ceiling:
+        return None
+    ease = min(EASING, 2 * ceiling / failed.control.rtol)
+    control = failed.control._replace(rtol=failed.control.rtol * ease, atol=failed.control.atol * ease)
+    return replace(failed, control=control)
 
 
 def _automatic(system: System, is_reduction: bool) -> str:

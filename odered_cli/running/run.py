@@ -230,6 +230,10 @@ class Run:
                 done = ready
             if done == len(times) or self.is_interrupted:
                 return done
+            may_retry = reference.outcome is Outcome.NO_SLOW_SOLUTION and not self.answer.outcome.is_failure
+            if may_retry and (easier := plans.eased_reference(self.answer.plan, reference.plan)):
+                self.reference = reference = Integration(easier, self.backend).begin()
+                continue
             if not reference.is_running:
                 self.lost_reference = reference.reached, reference.outcome
                 return len(times)

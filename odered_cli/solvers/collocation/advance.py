@@ -14,6 +14,7 @@ from odered_cli.solvers.collocation.window import (
     RUNAWAY_RATE,
     TRUNCATION,
     Window,
+    is_spent,
     move_element,
 )
 from odered_cli.solvers.kernel import TINY, kernel
@@ -28,7 +29,6 @@ MOST_JITTER = 100.0
 ELEMENTS_PER_SOLVE = 6  # a long window is solved again only after growing by one part in this many
 MOST_FAILURES = 12  # of the window's solve, between two accepted elements
 BATCH = 6  # elements added between solves, where they are good guesses on their own
-MOST_WORK = 1e4  # between two accepted elements, in factorisations of one element
 MOST_DOUBT = 1e-4  # where the window can grow no more, what is this sure is still accepted
 
 
@@ -97,8 +97,8 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     """Tries to lengthen the window. Returns 0, or the number of the outcome that rules out further tries."""
     cursor, state = track.cursor[0], window.state[0]
     elements = cursor["known"] - cursor["count"]
-    is_spent = cursor["work"] > MOST_WORK * float(window.unknowns[0].size + 20) ** 3 or elements >= LONGEST_WINDOW
-    blocked = Outcome.NO_SLOW_SOLUTION.value if is_spent else add_element(system, control, track, window)
+    is_over = is_spent(track, window) or elements >= LONGEST_WINDOW
+    blocked = Outcome.NO_SLOW_SOLUTION.value if is_over else add_element(system, control, track, window)
     is_surging = largest(window.surges) > 0
     window.surges.fill(0.0)
     state["is_rough"] = state["is_rough"] or is_surging
@@ -125,4 +125,4 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     state["careful"] = pending + 1
     state["failures"] += 1
     is_hopeless = cursor["known"] > cursor["count"] and cursor["step"] < 1e-4 * track.widths[cursor["known"] - 1]
-    return Outcome.NO_SLOW_SOLUTION.value if is_hopeless or is_spent or state["failures"] > MOST_FAILURES else 0
+    return Outcome.NO_SLOW_SOLUTION.value if is_hopeless or is_over or state["failures"] > MOST_FAILURES else 0

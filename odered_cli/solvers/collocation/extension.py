@@ -13,6 +13,7 @@ from odered_cli.solvers.collocation.window import (
     TRUNCATION,
     Window,
     fit_element,
+    is_spent,
     tops_at,
 )
 from odered_cli.solvers.kernel import kernel
@@ -54,6 +55,8 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
         factor = MOST_SHRINK if corrections < 0 else width_factor(window, traits[TRUNCATION] if is_good else error)
         if is_good and len(system.watches) > 0 and may_hide_pulse(system, control, track, piece):
             is_good, factor = False, 0.4
+        if not is_good and is_spent(track, window):
+            break
         if not is_good:
             cursor["rejected"] += 1
             copy(locks, next_locks, system.switches)

@@ -10,12 +10,13 @@ from odered_cli.solvers.arithmetic import add_weighted, back_substitute, copy, p
 from odered_cli.solvers.chebyshev import polynomials
 from odered_cli.solvers.collocation.joints import joint
 from odered_cli.solvers.collocation.linearise import Linearisation
-from odered_cli.solvers.collocation.window import FAST_TIME, Window, publish
+from odered_cli.solvers.collocation.window import FAST_TIME, RUNAWAY_RATE, Window, is_spent, publish
 from odered_cli.solvers.kernel import Array, kernel
 from odered_cli.solvers.lookup import locate
 from odered_cli.solvers.system import UNSHIFTED, Control, System
 from odered_cli.solvers.track import Track
 
+OVERHEAD = 1e6  # of one element's correction, in multiplications
 STATE_WEIGHT = 100.0  # keeps the state's jumps far below the tolerance
 SMOOTHING = 0.1  # the weight of the last element's highest coefficient, against 1 for its residual
 FAINTEST_SMOOTHING = 0.8  # its lowest coefficient's weight, as a power of the tolerance; see `_add_smoothing`
@@ -23,12 +24,16 @@ SHORT_ELEMENT = 8.0  # in fast times
 
 
 @kernel
-def correct(system: System, control: Control, track: Track, window: Window, point: Linearisation, pinned: bool) -> None:
+def correct(system: System, control: Control, track: Track, window: Window, point: Linearisation, pinned: bool) -> bool:
+    """False, with nothing changed, if it would take too long: a shift over many short elements widens the band."""
     basis, cursor = window.basis, track.cursor[0]
     first, last, variables = point.first, point.last, len(system.orders)
     size, joined = variables * window.unknowns.shape[2], variables * basis.full_orders.max()
     node_rows, joint_rows = variables * len(basis.fractions), basis.full_orders.sum()
     behind, ahead = _band(system, track, point, len(basis.fractions))
+    cursor["work"] += (last + 1 - first) * (float((behind + ahead + 1) * size) ** 3 + OVERHEAD)
+    if is_spent(track, window):
+        return False
     factors = []
     carried = np.zeros((1, 0))
     for piece in range(first, last + 1):
@@ -58,7 +63,6 @@ def correct(system: System, control: Control, track: Track, window: Window, poin
         if smoothing_rows > 0:
             _add_smoothing(system, track, window, last, control.rtol, front, row)
         triangularise(front)
-        cursor["work"] += float(columns) ** 2 * front.shape[1]
         factors.append(front)
         carried = front[size:, size : min(columns, front.shape[1])].copy()
 
@@ -70,6 +74,7 @@ def correct(system: System, control: Control, track: Track, window: Window, poin
         for variable in range(variables):
             copy(unknowns[variable] + change[variable:size:variables], unknowns[variable], unknowns.shape[1])
         publish(system, track, window, piece)
+    return True
 
 
 @kernel
@@ -167,11 +172,9 @@ def _add_smoothing(
     """
     element, variables, terms = piece - track.cursor[0]["count"], len(system.orders), window.unknowns.shape[2]
     width = track.widths[piece]
-    firmness = (
-        max(1.0, SHORT_ELEMENT * window.traits[element, FAST_TIME] / width) ** 3
-    )  # a short element sees little of a mode
-    faintest = rtol**FAINTEST_SMOOTHING
-    firmest = SMOOTHING * np.sqrt(rtol) * max(1.0, window.traits[element, FAST_TIME] / width)  # its bias is its square
+    shortness = 1 / (window.traits[element, RUNAWAY_RATE] * width)  # a short element sees little of a runaway
+    faintest, firmness = rtol**FAINTEST_SMOOTHING, max(1.0, SHORT_ELEMENT * shortness) ** 3
+    firmest = SMOOTHING * np.sqrt(rtol) * max(1.0, shortness)  # its bias is its square
     for variable in range(variables):
         order = system.orders[variable]
         unit = width * (2.0 / width) ** order / window.allowed[element, system.tops[variable]]

@@ -106,7 +106,8 @@ def settle(
                 return corrections
         if corrections == MOST_CORRECTIONS or (corrections > 3 and is_stuck):
             break
-        correct(system, control, track, window, point, pinned)
+        if not correct(system, control, track, window, point, pinned):
+            break
         last_defect = defect
     return -1
 

@@ -13,6 +13,8 @@ from odered_cli.solvers.track import Track
 
 TERMS = 18  # for each variable on an element; measured fastest from rtol 1e-9 to 1e-13
 LONGEST_WINDOW = 128  # elements
+MOST_WORK = 1e10  # multiplications
+MOST_FACTORISATIONS = 1e3  # of one element, which for a large system is more
 
 # What is known of each element: the columns of `Window.traits`.
 ERROR = 0  # in units of the tolerance
@@ -69,6 +71,12 @@ def new_window(system: System, terms: int) -> Window:
         np.zeros((LONGEST_WINDOW + 2, system.columns)),
         np.zeros(len(orders)),
     )
+
+
+@kernel
+def is_spent(track: Track, window: Window) -> bool:
+    """Whether the search for the next accepted element has had its few seconds."""
+    return track.cursor[0]["work"] > MOST_WORK + MOST_FACTORISATIONS * float(window.unknowns[0].size) ** 3
 
 
 @kernel

@@ -18,7 +18,7 @@ from odered_cli.sweeps.resuming import can_resume
 PROGRESS_DELAY = 0.5  # seconds; a sweep that is over by then needs no bar
 
 
-class Session:
+class SweepDriver:
     def __init__(self, sweep: Sweep, output: str | None, plot: str | None, quiet: bool) -> None:
         self._sweep, self._output, self._plot, self._quiet = sweep, output, plot, quiet
         self._tally = Tally(sweep.layout)
