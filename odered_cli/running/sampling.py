@@ -6,7 +6,7 @@ import numpy as np
 
 from odered_cli.backends.interpreted import InterpretedRoutine
 from odered_cli.solvers.integration import Integration
-from odered_cli.solvers.kernel import Array
+from odered_cli.solvers.kernel import Array, Indices
 from odered_cli.solvers.lookup import all_slots, read
 from odered_cli.solvers.origin import resting
 from odered_cli.solvers.system import UNSHIFTED, evaluate_many
@@ -18,6 +18,14 @@ def state_wanted(integration: Integration) -> list[tuple[int, int]]:
     ]
 
 
+def _edge_states(integration: Integration, times: Array) -> tuple[Indices, Array]:
+    """Which times are ends of steps, and the states there, which are free of the series' rounding."""
+    track, count = integration.track, integration.cursor["count"]
+    edges = np.minimum(np.searchsorted(track.edges[: count + 1], times), count)
+    on_edge = np.flatnonzero(track.edges[edges] == times)
+    return on_edge, track.states[edges[on_edge]].T
+
+
 def derivatives(integration: Integration, times: Array, wanted: Sequence[tuple[int, int]]) -> Array:
     """A row for each wanted (variable, order). `times` are the system's, which runs forward."""
     system, track, count = integration.system, integration.track, integration.cursor["count"]
@@ -26,13 +34,12 @@ def derivatives(integration: Integration, times: Array, wanted: Sequence[tuple[i
         [(v, k, UNSHIFTED, tops[v] - max(orders[v] - 1 - k, 0), max(k + 1 - orders[v], 0)) for v, k in wanted], np.int64
     )
     values = np.full((len(slots), len(times)), np.nan)
-    edges = np.minimum(np.searchsorted(track.edges[: count + 1], times), count)
-    on_edge = np.flatnonzero(track.edges[edges] == times)
+    on_edge, states = _edge_states(integration, times)
     is_state = slots[:, 4] == 0
     if count and not (len(on_edge) == len(times) and is_state.all()):
         with np.errstate(all="ignore"):
             read(track, slots, UNSHIFTED, times, np.zeros(len(times)), 0, count - 1, values)
-    values[np.ix_(is_state, on_edge)] = track.states[edges[on_edge]][:, slots[is_state, 3]].T
+    values[np.ix_(is_state, on_edge)] = states[slots[is_state, 3]]
     return values * direction ** slots[:, 1:2] + 0.0  # adding 0 turns -0 into 0
 
 
@@ -42,7 +49,8 @@ def slots_at(integration: Integration, times: Array) -> Array:
     with np.errstate(all="ignore"):
         source = track if count else resting(track)
         slots = all_slots(integration.system, integration.control, source, times, 0, max(count - 1, 0))
-    slots[: integration.system.columns, times == integration.control.origin] = integration.plan.state[:, None]
+    on_edge, states = _edge_states(integration, times)
+    slots[: integration.system.columns, on_edge] = states
     return slots
 
 

@@ -11,6 +11,7 @@ from odered_cli.solvers.track import Track
 
 SHORTEST_STEP = 1e-40  # of the whole run, where t itself is too near 0 to set a limit
 STEPS_WORTH_LEAVING = 2000  # still to go, before a change of method pays
+JUST_BEFORE = 1e-3  # of the last step
 MOST_STALLS = 30  # flips in a row at one time, beyond one for each switch, that count as chatter
 
 
@@ -52,37 +53,41 @@ def scan_events(system: System, control: Control, track: Track) -> Outcome:
     first = system.switches + len(system.watches)
     signals = np.arange(first, first + len(system.events))
     while cursor["scanned"] < min(track.edges[cursor["count"]], control.end):
-        if cursor["found"] == len(track.found):
+        if cursor["found"] + len(signals) >= len(track.found):
             return Outcome.PAUSED
         start = cursor["scanned"]
         piece = locate(track.edges, start, 0, cursor["count"] - 1)
         stop = min(track.edges[piece + 1], control.end)
         time, signal, side = earliest_exit(system, control, track, piece, start, stop, signals, track.bands)
-        if signal < 0 and stop == control.end:
-            signal, side = _arrival(system, control, track, piece, first)
         cursor["scanned"] = time
-        if signal < 0:
-            continue
-        if time == control.end:
-            cursor["scanned"] = np.nextafter(time, -np.inf)  # another event may share the last instant
-        has_crossed = side_of(track.bands, signal) != 0  # leaving a zero that the run starts on is no event
-        set_side(track.bands, signal, side if time < control.end else 0.0)
-        direction, stops = system.events[signal - first, 0], system.events[signal - first, 1]
-        if has_crossed and direction * side >= 0:
-            track.found[cursor["found"], 0], track.found[cursor["found"], 1] = time, signal - first
-            cursor["found"] += 1
-            if stops:
-                cursor["scanned"] = time
-                return Outcome.STOPPED_BY_EVENT
+        stops = signal >= 0 and _cross(system, track, signal, time, side, side)
+        if stops or (time == control.end and _arrive(system, control, track, piece)):
+            return Outcome.STOPPED_BY_EVENT
     return Outcome.RUNNING
 
 
 @kernel
-def _arrival(system: System, control: Control, track: Track, piece: int, first: int) -> tuple[int, float]:
-    """An event that reaches zero just as the run ends, where no later value can show the change of sign."""
-    values = signals_at(system, control, track, piece, np.array([track.edges[piece], control.end]))
+def _cross(system: System, track: Track, signal: int, time: float, heading: float, side: float) -> bool:
+    """Puts an event's signal on its new side, records the event if it counts, and returns whether it stops the run."""
+    cursor, event = track.cursor[0], signal - system.switches - len(system.watches)
+    # Leaving a zero that the run starts on is no event.
+    counts = side_of(track.bands, signal) != 0 and system.events[event, 0] * heading >= 0
+    set_side(track.bands, signal, side)
+    if counts:
+        track.found[cursor["found"], 0], track.found[cursor["found"], 1] = time, event
+        cursor["found"] += 1
+    return bool(counts and system.events[event, 1] > 0)
+
+
+@kernel
+def _arrive(system: System, control: Control, track: Track, piece: int) -> bool:
+    """Records the events that reach zero just as the run ends, where no later value can show the change of sign."""
+    start, first = track.edges[piece], system.switches + len(system.watches)
+    times = np.array([start, control.end - JUST_BEFORE * (control.end - start), control.end])
+    values = signals_at(system, control, track, piece, times)
     for signal in range(first, first + len(system.events)):
-        slack = slack_of(values[:, 1:], signal) + 8 * EPSILON * abs(values[signal, 0])
-        if side_of(track.bands, signal) != 0 and abs(values[signal, 1]) <= slack < abs(values[signal, 0]):
-            return signal, -side_of(track.bands, signal)
-    return -1, 0.0
+        side, slack = side_of(track.bands, signal), slack_of(values, signal) + 8 * EPSILON * abs(values[signal, 0])
+        has_arrived = abs(values[signal, 2]) <= slack < side * values[signal, 1]
+        if has_arrived and _cross(system, track, signal, control.end, -side, 0.0):
+            return True
+    return False

@@ -54,7 +54,7 @@ def new_track(capacity: int, columns: int, terms: int, signals: int) -> Track:
         np.empty(capacity, np.int64),
         np.zeros((signals, 2)),
         np.empty((16, 2)),
-        np.empty((EVENT_BUFFER, 2)),
+        np.empty((EVENT_BUFFER + signals, 2)),
         np.empty(terms),
     )
 

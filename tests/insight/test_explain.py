@@ -140,7 +140,7 @@ def test_a_backward_run_turns_decay_into_runaway():
 
 def test_plain_problems():
     ode = words(problem("x' = -1e6*x"))
-    assert all(phrase in ode for phrase in ("plain ODE", "-1e+06", "auto uses dop853", "looks stiff"))
+    assert all(phrase in ode for phrase in ("plain ODE", "-1e+06", "auto uses taylor", "looks stiff"))
     assert "Fast modes" not in ode
     delay = problem("x' = -x(t - 1)^2/2", history={"x": "2 + t"})
     assert "plain delay equation" in words(delay)

@@ -65,3 +65,11 @@ def test_a_stop_before_a_singularity_is_no_failure(backend):
     solution = solved("x'' = -1/x^2 + 1e-12*x'''", "x: 1, x': 0", 5, extra, backend=backend)
     free_fall = (np.sqrt(0.3 * 0.7) + np.arccos(np.sqrt(0.3))) / np.sqrt(2)
     assert solution.report["tolerance_met"] and solution.t_end == pytest.approx(free_fall, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("early", [0, 1e-16, 3e-16, 1e-15, 1e-14])
+def test_events_within_rounding_of_the_end_count_once_each(method, early):
+    extra = f"events:\n  a: x - (1 - {early})\n  b: t - 1"
+    solution = solved("x' = 1", "x: 0", 1, extra, method=method)
+    assert sorted(event["name"] for event in solution.report["events"]) == ["a", "b"]

@@ -55,7 +55,7 @@ def test_the_summary_and_the_picture_include_kept_rows(decay_file, output, tmp_p
         (["--vary", "x=0:1:6"], "columns"),
         ([*VARY, "--estimate"], "columns"),
         ([*VARY, "--set", "x=2"], "not what this sweep gives"),
-        ([*VARY, "--rtol", "1e-5"], "not what this sweep gives"),
+        ([*VARY, "--method", "dop853", "--rtol", "1e-5"], "not what this sweep gives"),
         ([*VARY, "--method", "dopri5"], "not what this sweep gives"),
         (["--vary", "k=0:1", "--restart"], "not a range"),
         (["--vary", "k", "--restart"], "a name and its values"),

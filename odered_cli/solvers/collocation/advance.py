@@ -74,6 +74,8 @@ def _doubt(control: Control, track: Track, window: Window) -> float:
     expected = far_end_influence(track, window)
     if are_far_apart(window, elements):
         return expected
+    if state["blocked"] and expected <= control.rtol and window.traits[0, CHANGE] > SETTLED * MOST_JITTER:
+        return np.inf  # long enough, and still moving: the runaway does not outpace the solution
     # The frozen rates can flatter, so the change must confirm them. Far beyond their promise it is only jitter.
     leniency = min(max((control.rtol / (expected + TINY)) ** 0.2, 1.0), MOST_JITTER)
     return max(expected, window.traits[0, CHANGE] / (SETTLED * leniency) * control.rtol)
