@@ -58,10 +58,13 @@ def assign_variables(
                 if len(candidates[other]) == 1:
                     settled.append(other)
 
-    for entry, names in zip(sound, candidates, strict=True):
-        if len(names) > 1:
+    in_place = list(variables) if len(sound) == len(variables) else [""] * len(sound)
+    for entry, names, own in zip(sound, candidates, in_place, strict=True):
+        if len(names) > 1 and own in names and own not in assigned:  # a mass matrix, as in (gamma*v)'
+            assigned[own] = entry
+        elif len(names) > 1:
             tied = listing(column(name, entry.order) for name in sorted(names))
-            fix = "Keep one of them on the left. If the terms are of like size, first solve the equations for them."
+            fix = "Keep one of them on the left, or list the equations in the order of `variables`."
             faults.add(entry.line, f"the left side holds {tied}, so it does not name one variable", fix)
     missing = [name for name in variables if name not in assigned]
     if missing and len(faults.found) == faults_before and len(sound) == len(equations):

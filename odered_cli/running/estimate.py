@@ -31,7 +31,8 @@ class Estimate:
         both = sampling.derivatives(reference, times, [*wanted, *((variable, k + 1) for variable, k in wanted)])
         values, slopes = both[: len(wanted)], np.nan_to_num(both[len(wanted) :])
         # A rate that is off in its last digit shifts the whole orbit in time, in both passes alike.
-        drift = np.abs(slopes) * np.maximum(np.abs(times), times - reference.control.origin)
+        elapsed = times - reference.control.origin
+        drift = np.abs(slopes) * (elapsed if reference.plan.is_autonomous else np.maximum(np.abs(times), elapsed))
         wander = np.abs(states) * (2 + math.sqrt(reference.cursor["accepted"]) / 4)
         rounding = EPSILON * (drift + wander).max(axis=1)
         return cls(np.abs(states).max(axis=1), np.abs(states - values).max(axis=1), rounding)

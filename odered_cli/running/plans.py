@@ -19,6 +19,7 @@ FIRST_TIGHTNESS = 0.03  # errors of a step add up, and the dense polynomial's ar
 REFERENCE_TIGHTNESS = 0.01  # of the answer's
 # A method of high order often lands far below its tolerance, and a tighter one costs it little.
 LOOSEST_REFERENCE = {"dop853": 1e-9, "collocation": 1e-13, "taylor": 1e-15}
+ABSOLUTE_AS_RELATIVE = 1e-12  # stands for a tolerance that is all atol
 EASING = 100.0
 TIGHTEST_RTOL = 1e-15
 LATE_ITERATION = 1e9  # the full equation is the limit of a right side that changes with the iteration
@@ -54,11 +55,12 @@ def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: f
         cause = "taylor solves only small plain ODEs with no switch and no pulse-like function"
         raise InputError(Fault(problem.source, problem.lines.get(("solver", "method")), cause, "Use --method auto."))
     has_iterates = is_reduction or (problem.kind is Kind.ODE and (problem.uses_iteration or problem.zeroth_order))
+    is_last_try = tightness <= least_tightness(settings) < FIRST_TIGHTNESS and tunes_itself(settings)
     control = Control(
         origin=direction * settings.start,
         end=direction * settings.end,
         rtol=max(settings.rtol * tightness, EPSILON / 4),
-        atol=settings.atol * tightness,
+        atol=0.0 if is_last_try else settings.atol * tightness,
         accuracy=float(settings.accuracy),
         maxiter=settings.maxiter if has_iterates and not tunes_itself(settings) else -1,
         max_step=settings.max_step or math.inf,
@@ -77,6 +79,7 @@ def answer_plan(problem: Problem, model: Model, settings: Settings, tightness: f
         is_reduction,
         False,
         model.shifts_are_constant,
+        model.is_autonomous,
         history_switches,
     )
 
@@ -85,12 +88,10 @@ def reference_plan(answer: Plan) -> Plan:
     """A second solve that shares no error with the answer: tighter, on another mesh, never the paper's iteration."""
     control, system = answer.control, answer.system
     method = "collocation" if answer.method == "collocation" else _automatic(system, answer.is_reduction)
-    tightness = min(REFERENCE_TIGHTNESS, LOOSEST_REFERENCE[method] / control.rtol)
-    if control.rtol <= EPSILON:  # a purely absolute tolerance
-        tightness = REFERENCE_TIGHTNESS**2
+    rtol = control.rtol if control.rtol > EPSILON else ABSOLUTE_AS_RELATIVE
     control = control._replace(
-        rtol=max(control.rtol * tightness, EPSILON / 4),
-        atol=control.atol * tightness,
+        rtol=max(min(rtol * REFERENCE_TIGHTNESS, LOOSEST_REFERENCE[method]), EPSILON / 4),
+        atol=0.0,  # what lies below an atol may be the seed of an instability, which both passes would then miss
         maxiter=-1,
         max_step=control.max_step * 0.61,
         max_steps=control.max_steps * 10,
@@ -116,7 +117,7 @@ def eased_reference(answer: Plan, failed: Plan) -> Plan | None:
     if failed.method != "collocation" or failed.control.rtol >= ceiling:
         return None
     ease = min(EASING, 2 * ceiling / failed.control.rtol)
-    control = failed.control._replace(rtol=failed.control.rtol * ease, atol=failed.control.atol * ease)
+    control = failed.control._replace(rtol=failed.control.rtol * ease)
     return replace(failed, control=control)
 
 

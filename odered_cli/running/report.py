@@ -108,4 +108,4 @@ def _cause(run: Run, column: int) -> str:
         return "rounding error in double precision allows no more"
     if estimate.errors(0.0)[column] < 1e-12 * estimate.sizes.max() and relative > 1e-6:
         return "this column is all but zero, down at the rounding error of the others. Give an atol"
-    return "the problem amplifies rounding error, as a chaotic or unstable one does. Shorten the run or loosen rtol"
+    return "the problem amplifies the smallest errors, as a chaotic, unstable or barely reducible one does"

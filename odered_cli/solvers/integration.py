@@ -38,6 +38,7 @@ class Plan:
     is_reduction: bool
     is_reference: bool
     shifts_are_constant: bool
+    is_autonomous: bool
     history_switches: Any
 
 

@@ -58,7 +58,7 @@ class ModelBuilder:
         tops = self._tops(self.rights)
         noise = [tape.rounding(top) for top in tops]
         partials = [(row, *entry) for row, gradient in enumerate(self._gradients(tops)) for entry in gradient.items()]
-        watches = pulse_watches([*self.rights, *self.events], self.translator)
+        watches = pulse_watches([*self.rights, *self.events, *self._histories_as_read()], self.translator)
         offsets = [self._shift_value(target) for target in self.shift_of]
         now = tape.step("time")
         signals = [*map(self.free, [*self.switches, *watches, *self.events]), *(tape.add(now, at) for at in offsets)]
@@ -203,6 +203,13 @@ class ModelBuilder:
             pairs = zip(gradients, factors, strict=True)
             gradients = [tape.combine([(gradient, tape.one), (own, factor)]) for gradient, factor in pairs]
         return [{slot: step for slot, step in gradient.items() if step != tape.zero} for gradient in gradients]
+
+    def _histories_as_read(self) -> list[Expr]:
+        """Each history at each shifted time that reads it: a pulse there is a pulse in the right side."""
+        histories, meanings = self._closed_forms("history", 1), self.translator.meanings
+        read = [meanings[symbol] for symbol, slot in self.slot_of.items() if slot < self.equation_slots]
+        shifted = [at for at in read if isinstance(at, Reference) and at.time != TIME]
+        return [histories[at.variable].xreplace({TIME: at.time}) for at in shifted] if histories else []
 
     def _closed_forms(self, section: str, count: int) -> list[Expr]:
         """`count` derivatives, from the zeroth up, of each variable's `history` or `exact`; NaN without one."""

@@ -190,3 +190,19 @@ def test_an_explicit_method_names_stiffness(backend, method):
 def test_the_step_limit_is_a_failure(backend):
     report = solved("x'' = -x", "x: 1, x': 0", 1000, "solver: {max_steps: 50}", backend=backend).report
     assert report["status"] == "max_steps" and report["steps"]["accepted"] == 50
+
+
+def test_a_narrow_pulse_in_the_history(backend):
+    solution = solved("x' = x(t - 1)", "", 1, "history: {x: 1 + exp(-((t + 0.23)/0.001)^2)}", backend=backend)
+    assert_delivers(solution, lambda t: 1 + t + 0.0005 * np.sqrt(np.pi) * (1 + erf((t - 0.77) / 0.001)))
+
+
+@pytest.mark.parametrize("equation", ["x' = x*(1 - x)", "x' = x*(1 - abs(x))", "x' = x*(1 - x) + 1e-15*x''"])
+def test_a_seed_far_below_atol_still_grows(backend, equation):
+    solution = solved(equation, "x: 1e-20", 60, atol=1e-6, backend=backend)
+    assert_delivers(solution, lambda t: 1 / (1 + 1e20 * np.exp(-t)))
+
+
+def test_a_late_start_costs_an_autonomous_problem_nothing(backend):
+    solution = solved("x'' = -100*x", "x: 1, x': 0", 1001, start=1000, rtol=1e-12, backend=backend)
+    assert_delivers(solution, lambda t: np.cos(10 * (t - 1000)))

@@ -201,3 +201,26 @@ def test_a_pulse_through_a_delay_or_an_advance(backend, r, centre):
     start = f"x: exp(-4*({centre})^2)"
     solution = solved(f"x' = bump' + bump(t - {r}) - x(t - {r})", start, 6, extra, backend=backend)
     assert_delivers(solution, lambda t: np.sin(t) + np.exp(-4 * (t - centre) ** 2))
+
+
+@pytest.mark.parametrize(("tau", "max_step"), [(0.1, 0.01), (2, 0.1)])
+def test_a_small_max_step_leaves_room_to_look_ahead(backend, tau, max_step):
+    solution = solved(f"x' = -x + {tau}*x''", "x: 1", 2, max_step=max_step, backend=backend)
+    assert_delivers(solution, lambda t: np.exp(-2 * t / (1 + np.sqrt(1 + 4 * tau))))
+
+
+@pytest.mark.parametrize("rate", [1, 1.5])
+def test_a_force_that_grows_almost_as_fast_as_the_runaway(backend, rate):
+    solution = solved(f"x' = exp({rate}*t) + 0.5*x''", "x: 0", 2, backend=backend)
+    assert_delivers(solution, lambda t: np.expm1(rate * t) / rate / (1 - rate / 2))
+
+
+def test_a_force_that_outgrows_the_runaway_has_no_reduction(backend):
+    assert solved("x' = exp(3*t) + 0.5*x''", "x: 0", 2, backend=backend).report["status"] == "no_convergence"
+
+
+@pytest.mark.parametrize("rate", [15, 50])
+def test_a_slow_mode_of_one_variable_faster_than_the_runaway_of_another(backend, rate):
+    solution = solved(f"x' = -x + 0.1*x''; y' = -{rate}*y + 0.001*y''", "x: 1, y: 1", 3, backend=backend)
+    assert_delivers(solution, lambda t: np.exp(-2 * t / (1 + np.sqrt(1.4))))
+    assert_delivers(solution, lambda t: np.exp(-2 * rate * t / (1 + np.sqrt(1 + 0.004 * rate))), "y")

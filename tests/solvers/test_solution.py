@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from odered_cli import InputError
+from odered_cli import InputError, loads, solve
 from tests.support import assert_delivers, solved
 
 
@@ -37,3 +37,8 @@ def test_taylor_hands_over_at_a_branch_point(backend):
 def test_taylor_is_refused_where_it_cannot_serve():
     with pytest.raises(InputError, match="--method auto"):
         solved("x' = -x + 0.1*x''", "x: 1", 1, method="taylor")
+
+
+def test_a_mass_matrix_on_the_left():
+    text = "variables: [x, y]\nequations: [2*x' + y' = -x, x' + 2*y' = -y]\ninitial: {x: 1, y: 0}\ntime: {to: 3}"
+    assert_delivers(solve(loads(text), backend="numpy"), lambda t: (np.exp(-t) + np.exp(-t / 3)) / 2)

@@ -33,7 +33,9 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
     cursor = track.cursor[0]
     piece, element = cursor["known"], cursor["known"] - cursor["count"]
     start, traits = track.edges[piece], window.traits[element]
-    stop = start + min(cursor["step"], control.max_step)
+    # The window must span some thirty runaway times, which it could not do in elements much shorter than one.
+    runaway_time = 1 / window.traits[element - 1, RUNAWAY_RATE] if element > 0 else 0.0
+    stop = start + min(cursor["step"], max(control.max_step, runaway_time))
     locks, next_locks = window.locks[element], window.locks[element + 1]
     copy(locks, next_locks, system.switches)
     # A runaway's value at the old far end is only a guess, and must not be carried on.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from odered_cli.solvers.arithmetic import largest
 from odered_cli.solvers.collocation.window import FAST_TIME, RUNAWAY_RATE, SLOW_RATE, Window
 from odered_cli.solvers.kernel import kernel
 from odered_cli.solvers.track import Track
@@ -26,4 +27,5 @@ def far_end_influence(track: Track, window: Window) -> float:
     for element in range(1, elements):
         rate = window.traits[element, RUNAWAY_RATE] - (window.traits[element, SLOW_RATE] if is_only_test else 0.0)
         decay += rate * track.widths[count + element]
-    return np.exp(-decay) * min(1.0, window.traits[0, FAST_TIME] / track.widths[count])
+    growth = max(1.0, largest(window.allowed[elements - 1] / window.allowed[0]))  # of the solution, along the window
+    return np.exp(np.log(growth) - decay) * min(1.0, window.traits[0, FAST_TIME] / track.widths[count])

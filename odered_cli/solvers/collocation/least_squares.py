@@ -10,6 +10,7 @@ from odered_cli.solvers.arithmetic import add_weighted, back_substitute, copy, p
 from odered_cli.solvers.chebyshev import polynomials
 from odered_cli.solvers.collocation.joints import joint
 from odered_cli.solvers.collocation.linearise import Linearisation
+from odered_cli.solvers.collocation.rates import own_fast_times
 from odered_cli.solvers.collocation.window import FAST_TIME, RUNAWAY_RATE, Window, is_spent, publish
 from odered_cli.solvers.kernel import Array, kernel
 from odered_cli.solvers.lookup import locate
@@ -61,7 +62,7 @@ def correct(system: System, control: Control, track: Track, window: Window, poin
             _add_nodes(system, control, track, window, point, other, front, piece, row)
             row += node_rows
         if smoothing_rows > 0:
-            _add_smoothing(system, track, window, last, control.rtol, front, row)
+            _add_smoothing(system, track, window, point, control.rtol, front, row)
         triangularise(front)
         factors.append(front)
         carried = front[size:, size : min(columns, front.shape[1])].copy()
@@ -162,7 +163,7 @@ def _add_nodes(
 
 @kernel
 def _add_smoothing(
-    system: System, track: Track, window: Window, piece: int, rtol: float, front: Array, row: int
+    system: System, track: Track, window: Window, point: Linearisation, rtol: float, front: Array, row: int
 ) -> None:
     """Closes the window: of the solutions that the other rows leave open, prefer one that ends smoothly.
 
@@ -170,13 +171,15 @@ def _add_smoothing(
     Firmer ones bend the element wherever it can only just hold a fast mode; fainter ones leave that mode to
     rounding error, and Newton's method then fails. The three constants are empirical.
     """
-    element, variables, terms = piece - track.cursor[0]["count"], len(system.orders), window.unknowns.shape[2]
-    width = track.widths[piece]
-    shortness = 1 / (window.traits[element, RUNAWAY_RATE] * width)  # a short element sees little of a runaway
-    faintest, firmness = rtol**FAINTEST_SMOOTHING, max(1.0, SHORT_ELEMENT * shortness) ** 3
-    firmest = SMOOTHING * np.sqrt(rtol) * max(1.0, shortness)  # its bias is its square
+    element, variables, terms = point.last - track.cursor[0]["count"], len(system.orders), window.unknowns.shape[2]
+    width, faintest = track.widths[point.last], rtol**FAINTEST_SMOOTHING
+    own_times = own_fast_times(system, window.basis.full_orders, point.magnitudes[-1])
     for variable in range(variables):
         order = system.orders[variable]
+        # A short element sees little of a runaway.
+        shortness = min(1 / window.traits[element, RUNAWAY_RATE], own_times[variable]) / width
+        firmness = max(1.0, SHORT_ELEMENT * shortness) ** 3
+        firmest = SMOOTHING * np.sqrt(rtol) * max(1.0, shortness)  # its bias is its square
         unit = width * (2.0 / width) ** order / window.allowed[element, system.tops[variable]]
         for j in range(order + 1, terms):
             weight = SMOOTHING * faintest ** ((terms - 1 - j) / (terms - 2 - order))

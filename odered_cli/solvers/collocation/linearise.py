@@ -15,6 +15,7 @@ from odered_cli.solvers.track import Track
 ROUNDING = 8 * EPSILON  # of a solved element, relative to its size
 BORROWED = 0.01  # of a later element's scale: what is at rest before a push needs no relative accuracy
 SLOW_MARGIN = 3.0  # a reduction's rates reach e times the starting equation's before its modes merge
+LONGEST_FADE = 10.0  # in one element, as a power of 1/e; steeper weights would spoil the least squares
 COUPLING = 0.5  # of the error that one column's allowance feeds into another anyway
 
 
@@ -117,6 +118,8 @@ def allow_errors(system: System, control: Control, track: Track, window: Window,
         allowed, rate = window.allowed[piece - count], window.traits[piece - count, SLOW_RATE]
         memory = width / (1 + width * rate)  # how long an error in a slope keeps adding up
         fading = np.exp(-SLOW_MARGIN * rate * width)
+        if track.edges[piece + 1] > control.end:  # what lies past the end sets a scale only through a runaway
+            fading *= np.exp(-min(window.traits[piece - count, RUNAWAY_RATE] * width, LONGEST_FADE))
         jitter = 1.0 + (abs(track.edges[piece]) / width if system.equation_shifts > 0 else 0.0)
         for variable in range(len(system.orders)):
             size = 0.1 * memory * largest(point.residuals[variable, at : at + nodes])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from odered_cli.solvers.arithmetic import largest, product
-from odered_cli.solvers.kernel import Array, kernel
+from odered_cli.solvers.kernel import Array, Indices, kernel
 from odered_cli.solvers.system import System
 
 NEUTRAL = 0.05  # a fast mode that grows or decays by less than this in a radian counts as oscillating
@@ -47,6 +47,20 @@ def fast_times(system: System, partials: Array) -> Any:
     if np.count_nonzero(companion) > np.count_nonzero(times):
         times = np.linalg.eigvals(companion)
     return times[np.abs(times) > NEGLIGIBLE_MODE * np.abs(times).max()]
+
+
+@kernel
+def own_fast_times(system: System, full_orders: Indices, magnitudes: Array) -> Array:
+    """Each variable's fast time by its own equation: 0 if it has no singular term, infinite if that cannot tell."""
+    times = np.zeros(len(system.orders))
+    for entry in range(len(magnitudes)):
+        variable, order = system.slots[system.partials[entry, 1], 0], system.slots[system.partials[entry, 1], 1]
+        if system.partials[entry, 0] == variable and order > system.orders[variable]:
+            times[variable] = max(times[variable], magnitudes[entry] ** (1 / (order - system.orders[variable])))
+    for variable in range(len(times)):
+        if times[variable] == 0 and (full_orders[variable] > system.orders[variable] or system.equation_shifts > 0):
+            times[variable] = np.inf
+    return times
 
 
 @kernel

@@ -12,7 +12,7 @@ from odered_cli.solvers.system import UNSHIFTED, System
 from odered_cli.solvers.track import Track
 
 TERMS = 18  # for each variable on an element; measured fastest from rtol 1e-9 to 1e-13
-LONGEST_WINDOW = 128  # elements
+LONGEST_WINDOW = 256  # elements
 MOST_WORK = 1e10  # multiplications
 MOST_FACTORISATIONS = 1e3  # of one element, which for a large system is more
 
