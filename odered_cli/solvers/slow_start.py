@@ -50,8 +50,12 @@ def find_slow_past(integration: Integration) -> None:
         return
     if jet:
         derivatives = jet.rival if integration.plan.is_reference else jet.best
-        series = origin.series_of_jet(system, derivatives, unit, width, integration.track.series.shape[2])
-        _set_past(integration, np.array([control.origin - width]), np.array([width]), series[None])
+        # A piece for each time scale: on the longest, a quicker variable's polynomial would be too coarse.
+        scales = np.abs(np.append(frozen.offsets, frozen.fast_times)) * (width / unit)
+        widths = np.unique(width * 4.0 ** np.ceil(np.log2(scales[scales > 0] / width) / 2 - 1e-9))[::-1]
+        terms = integration.track.series.shape[2]
+        series = np.array([origin.series_of_jet(system, derivatives, unit, span, terms) for span in widths])
+        _set_past(integration, control.origin - widths, widths, series)
         if frozen.grows:  # then the past and the future both fix a runaway, and agree no better than this
             integration.control = control._replace(rtol=max(control.rtol, 10 * jet.doubt))
 

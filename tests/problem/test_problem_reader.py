@@ -190,8 +190,12 @@ def test_all_faults_come_together_in_the_order_of_the_file():
     assert [fault.line for fault in faults(source)] == [3, 4, 5, 6, 7, 7]
 
 
-def test_a_tie_between_variables_is_refused():
-    assert ["`x'` and `y'`" in fault.cause for fault in faults(two("x' + y' = 1", "x' - y' = 0"))] == [True, True]
+def test_a_tie_between_variables_follows_their_order_or_is_refused():
+    assert loads(two("x' + y' = 1", "x' - y' = 0")).orders == (1, 1)
+    shuffled = text(
+        variables="[x, y, z]", equations="[y' + z' = 1, x' + z' = 1, x' + y' = 1]", initial="{x: 1, y: 1, z: 1}"
+    )
+    assert ["does not name one variable" in fault.cause for fault in faults(shuffled)] == [True] * 3
 
 
 def test_files_and_standard_input(tmp_path, monkeypatch):

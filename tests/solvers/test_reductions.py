@@ -224,3 +224,14 @@ def test_a_slow_mode_of_one_variable_faster_than_the_runaway_of_another(backend,
     solution = solved(f"x' = -x + 0.1*x''; y' = -{rate}*y + 0.001*y''", "x: 1, y: 1", 3, backend=backend)
     assert_delivers(solution, lambda t: np.exp(-2 * t / (1 + np.sqrt(1.4))))
     assert_delivers(solution, lambda t: np.exp(-2 * rate * t / (1 + np.sqrt(1 + 0.004 * rate))), "y")
+
+
+def test_delays_of_very_different_lengths(backend):
+    solution = solved("x' = -x(t - 0.3); y' = -100*y(t - 0.001)", "x: 1, y: 1", 0.3, backend=backend)
+    assert_delivers(solution, lambda t: np.exp(lambertw(-0.1).real / 0.001 * t), "y")
+
+
+def test_a_stiff_variable_beside_a_runaway(backend):
+    solution = solved("x' = -x + 0.1*x''; y' = -1000*(y - x)", "x: 1, y: 1", 3, backend=backend)
+    rate = 2 / (1 + np.sqrt(1.4))
+    assert_delivers(solution, lambda t: (1000 * np.exp(-rate * t) - rate * np.exp(-1000 * t)) / (1000 - rate), "y")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from odered_cli.solvers.arithmetic import largest
-from odered_cli.solvers.collocation.extension import MOST_SHRINK, add_element, width_factor
+from odered_cli.solvers.collocation.extension import MOST_SHRINK, add_element, feels_old_end, width_factor
 from odered_cli.solvers.collocation.horizon import are_far_apart, far_end_influence
 from odered_cli.solvers.collocation.mesh import solve_window
 from odered_cli.solvers.collocation.window import (
@@ -104,7 +104,7 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     is_surging = largest(window.surges) > 0
     window.surges.fill(0.0)
     state["is_rough"] = state["is_rough"] or is_surging
-    patience = elements // ELEMENTS_PER_SOLVE if system.equation_shifts == 0 else 0
+    patience = 0 if blocked or feels_old_end(system, track, window) else elements // ELEMENTS_PER_SOLVE
     is_short_of_end = track.edges[cursor["known"] - 1] < control.end
     if system.equation_shifts + system.switches == 0 and is_short_of_end and are_far_apart(window, elements + 1):
         patience = max(patience, BATCH - 1)
@@ -117,7 +117,7 @@ def _grow(system: System, control: Control, track: Track, window: Window) -> int
     if not needs_solving:
         return blocked
     if solve_window(system, control, track, window):
-        if system.equation_shifts > 0:
+        if feels_old_end(system, track, window):
             truncation = window.traits[cursor["known"] - cursor["count"] - 1, TRUNCATION]
             cursor["step"] = track.widths[cursor["known"] - 1] * width_factor(window, truncation)
         return blocked

@@ -10,6 +10,7 @@ from odered_cli.solvers.collocation.window import (
     CORRECTIONS,
     ERROR,
     RUNAWAY_RATE,
+    SLOW_RATE,
     TRUNCATION,
     Window,
     fit_element,
@@ -24,6 +25,7 @@ from odered_cli.solvers.system import UNLOCKED, Control, System, evaluate
 from odered_cli.solvers.track import Track
 
 TARGET_ERROR = 0.03  # the error is so steep in the width that aiming low costs little
+STIFF_ELEMENT = 8.0  # its width, in slow time scales
 MOST_SHRINK, MOST_GROWTH = 0.25, 2.5
 
 
@@ -49,9 +51,9 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
         sweep(system, control, track, window, piece)
         corrections = settle(system, control, track, window, piece, piece, is_pinned, True)
         is_finite = largest(track.states[piece + 1]) < np.inf
-        # With a runaway this is only a first guess. A shift even carries the old far end's error into it as a kink.
+        # With a runaway this is only a first guess.
         is_guess = traits[RUNAWAY_RATE] < np.inf and traits[ERROR] * control.rtol <= GOOD_GUESS
-        is_tainted = is_guess and element > 0 and system.equation_shifts > 0
+        is_tainted = is_guess and element > 0 and feels_old_end(system, track, window)
         error = traits[TRUNCATION if is_guess else ERROR]
         is_good = corrections >= 0 and (is_tainted or error <= 1)
         factor = MOST_SHRINK if corrections < 0 else width_factor(window, traits[TRUNCATION] if is_good else error)
@@ -86,6 +88,17 @@ def add_element(system: System, control: Control, track: Track, window: Window) 
         cursor["stalls"] = 0  # the elements before it are still to be accepted
         return Outcome.CHATTER.value
     return Outcome.STEP_UNDERFLOW.value if is_finite else Outcome.NOT_FINITE.value
+
+
+@kernel
+def feels_old_end(system: System, track: Track, window: Window) -> bool:
+    """Whether the kink at the old far end roughens the last element, through a shift or a stiff variable.
+
+    Its width can then be judged only after the whole window has been solved.
+    """
+    last = track.cursor[0]["known"] - 1
+    rate = window.traits[last - track.cursor[0]["count"], SLOW_RATE]
+    return bool(system.equation_shifts > 0 or rate * track.widths[last] > STIFF_ELEMENT)
 
 
 @kernel
