@@ -29,9 +29,7 @@ def main() -> None:
     print(f"| **all {draws}** | {' | '.join(f'**{totals[verdict]}**' for verdict in VERDICTS)} |\n")
     ratios = [ratio for _, judgement in results for ratio in judgement.estimate_ratios]
     low, high = sum(ratio < 1 / 3 for ratio in ratios), sum(ratio > 30 for ratio in ratios)
-    print(
-        f"Estimate over true error, {len(ratios)} columns above rounding: {min(ratios):.2g} to {max(ratios):.2g};"
-    )
+    print(f"Estimate over true error, {len(ratios)} columns above rounding: {min(ratios):.2g} to {max(ratios):.2g};")
     print(f"{low} below a third and {high} above 30.")
     for seed, (family, judgement) in enumerate(results):
         if judgement.verdict != "delivered" or not all(1 / 3 <= ratio <= 30 for ratio in judgement.estimate_ratios):
