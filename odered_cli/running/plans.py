@@ -12,7 +12,7 @@ from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.model import Kind, Problem, Settings
 from odered_cli.solvers.integration import COLLOCATION_RTOLS, Plan
 from odered_cli.solvers.kernel import EPSILON, Array
-from odered_cli.solvers.system import Control, System
+from odered_cli.solvers.system import Control, System, column_signs
 
 PAPER_METHODS = ("dop853", "dopri5")
 FIRST_TIGHTNESS = 0.03  # errors of a step add up, and the dense polynomial's are larger than those at its ends
@@ -27,11 +27,6 @@ LATE_ITERATION = 1e9  # the full equation is the limit of a right side that chan
 
 def direction_of(settings: Settings) -> float:
     return 1.0 if settings.end > settings.start else -1.0
-
-
-def column_signs(system: System, direction: float) -> Array:
-    """Turn the state columns of the system, which runs forward, into the user's, and back."""
-    return np.power(direction, system.slots[: system.columns, 1], dtype=float)
 
 
 def tunes_itself(settings: Settings) -> bool:

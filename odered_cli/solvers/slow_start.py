@@ -13,6 +13,7 @@ from odered_cli.solvers.jets import slow_jet
 from odered_cli.solvers.kernel import Array
 from odered_cli.solvers.modes import Frozen, freeze, has_merged
 from odered_cli.solvers.outcome import Outcome
+from odered_cli.solvers.system import column_signs
 from odered_cli.solvers.track import with_room
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ def _look_behind(integration: Integration, frozen: Frozen, width: float) -> bool
         return False
     constants = integration.system.constants.copy()
     constants[-2] *= -1
-    signs = (-1.0) ** integration.system.slots[: integration.system.columns, 1]
+    signs = column_signs(integration.system, -1.0)
     start = -integration.control.origin
     control = integration.control._replace(origin=start, end=max(start + width, np.nextafter(start, np.inf)))
     system = integration.system._replace(constants=constants, events=np.zeros_like(integration.system.events))

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from odered_cli.solvers.kernel import Array, Indices
 
 # In place of a shift's number, a slot is marked as one of these.
@@ -56,6 +58,11 @@ class Control(NamedTuple):
     max_steps: int
     is_cautious: bool  # a reference run must not repeat the answer's steps, even where no tolerance sets them
     leaves_when_stiff: bool
+
+
+def column_signs(system: System, direction: float) -> Array:
+    """Turn the state columns of the system, which runs forward, into the user's, and back."""
+    return np.power(direction, system.slots[: system.columns, 1], dtype=float)
 
 
 def evaluate(routine: Any, t: float, slots: Array, constants: Array, out: Array) -> None:

@@ -46,12 +46,11 @@ class ModelBuilder:
         self.events = [translator.expression(event.when, lines.get(("events", event.name))) for event in problem.events]
         self.outputs = [translator.expression(node, lines.get(("outputs", at))) for at, node in problem.outputs.items()]
         self._place([*self.events, *self.outputs])
-        self.switches = [condition for condition in _conditions([*self.rights, *self.events]) if self.varies(condition)]
+        self.switches = [
+            condition for condition in _conditions([*self.rights, *self.events]) if self.translator.varies(condition)
+        ]
         self.lock_of = {condition: len(self.slots) + index for index, condition in enumerate(self.switches)}
         self.slots += [(0, 0, LOCK)] * len(self.switches)
-
-    def varies(self, expression: Expr) -> bool:
-        return bool(expression.has(TIME) or self.translator.unknowns(expression))
 
     def model(self, key: str) -> Model:
         tape, problem = self.tape, self.problem
@@ -85,7 +84,7 @@ class ModelBuilder:
             equation_slots=self.equation_slots,
             shifts=[self._shift_row(target) for target in self.shift_of],
             equation_shifts=self.equation_shifts,
-            shifts_are_constant=not any(map(self.varies, self.shift_formulas)),
+            shifts_are_constant=not any(map(self.translator.varies, self.shift_formulas)),
             shifts_are_nested=any(
                 self.slots[self.slot_of[symbol]][2] != UNSHIFTED
                 for formula in self.shift_formulas

@@ -18,9 +18,7 @@ SHARP_POWER = 16  # cos(t)^16 is the first such train whose pulses fill under a 
 
 def pulse_watches(rights: Iterable[Expr], translator: Translator) -> dict[Expr, int]:
     """The expressions to watch, each with its kind, in a repeatable order."""
-
-    def varies(expression: Expr) -> bool:
-        return bool(expression.has(TIME) or translator.unknowns(expression))
+    varies = translator.varies
 
     def is_bell(denominator: Expr) -> bool:
         """Like w^2 + (x - a)^2. A bare 1/r has tails long enough for the error control to see."""

@@ -52,6 +52,9 @@ class Translator:
         """The references and implicit delays in an expression, in a repeatable order."""
         return sorted((symbol for symbol in expression.free_symbols if symbol in self.meanings), key=str)
 
+    def varies(self, expression: Expr) -> bool:
+        return bool(expression.has(TIME) or self.unknowns(expression))
+
     def expression(self, node: syntax.Node, line: int | None = None) -> Expr:
         self._line = line
         return self._translate(node, {})
@@ -167,7 +170,7 @@ class Translator:
     def _written_derivative(self, expression: Expr, order: int) -> Expr:
         for _ in range(order):
             for select in expression.atoms(Select):
-                if (select.args[0].has(TIME) or self.unknowns(select.args[0])) and select.may_jump:
+                if self.varies(select.args[0]) and select.may_jump:
                     cause = "a prime on an expression that may jump (if, step, sign) would lose the impulse at the jump"
                     fix = "write the derivative out as a definition of its own, or smooth the jump with tanh"
                     raise InputError(Fault(self.problem.source, self._line, cause, fix))
