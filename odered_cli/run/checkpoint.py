@@ -42,8 +42,10 @@ State = dict[str, Any]
 
 
 def state_of(run: Run) -> State:
-    """Call it only when no rows are held back."""
+    """Call it only when no rows are held back. Rows that read beyond the end are left for a longer run to redo."""
     attempt, released = run.attempt, run.released
+    last_row = min(released.until, run.last_final_row)
+    rows_until = min(attempt.rows_until, max(run.last_final_row, attempt.answer.plan.control.origin))
     is_measured, reference = run.request.estimate and not attempt.reference.loss, attempt.reference.integration
     return {
         "problem": run.problem.text,
@@ -51,14 +53,14 @@ def state_of(run: Run) -> State:
         **({"sensitivities": _sensitivities(run.problem)} if run.problem.variation else {}),
         "tightness": attempt.tightness,
         "passes": attempt.number,
-        "t": attempt.rows_until,
-        "last_row": released.until if released.until > -np.inf else None,
+        "t": rows_until,
+        "last_row": last_row if last_row > -np.inf else None,
         "is_stopped": attempt.answer.outcome is Outcome.STOPPED_BY_EVENT,
         "events": attempt.events,
         "iterations": attempt.iterations,
         "estimate": {name: array.tolist() for name, array in vars(released.estimate).items()} if is_measured else None,
-        "answer": _pass_state(attempt.answer, attempt.rows_until),
-        "reference": _pass_state(reference, attempt.rows_until) if reference and is_measured else None,
+        "answer": _pass_state(attempt.answer, rows_until),
+        "reference": _pass_state(reference, rows_until) if reference and is_measured else None,
     }
 
 

@@ -1,6 +1,7 @@
 """The columns of a run's table, and their values."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from odered_cli.run import sampling
 from odered_cli.solvers.core.solver import Solver
 
 
-class Columns(NamedTuple):
+@dataclass(frozen=True)
+class Columns:
     """The time, the state, higher derivatives, the outputs, the sensitivities of the state and of the outputs and,
     with `counts_steps`, the step and its iterations.
     """
@@ -20,7 +22,7 @@ class Columns(NamedTuple):
     derivatives: int
     counts_steps: bool
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         problem = self.problem
         higher = [problem.variables[variable] + "'" * order for variable, order in self._higher()]
@@ -35,7 +37,7 @@ class Columns(NamedTuple):
             *(counts if self.counts_steps else ()),
         ]
 
-    @property
+    @cached_property
     def solved(self) -> slice | Indices:
         """Where the problem's `solved_columns` stand."""
         problem, own = self.problem, len(self.problem.state_names)
@@ -43,6 +45,13 @@ class Columns(NamedTuple):
             return slice(1, 1 + own)
         places = np.arange(len(problem.solved_columns))
         return 1 + places + (places >= own) * (len(self._higher()) + len(problem.outputs))
+
+    @cached_property
+    def derived(self) -> Indices:
+        """Where the higher derivatives, the outputs and the outputs' sensitivities stand."""
+        is_derived = np.ones(len(self.names) - 2 * self.counts_steps, bool)
+        is_derived[0] = is_derived[self.solved] = False
+        return np.flatnonzero(is_derived)
 
     def rows_at(self, solver: Solver, times: Array) -> Array:
         system, dense = solver.system, solver.dense

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, Array
+from odered_cli.arrays import EPSILON, TINY, Array
 from odered_cli.backends.choice import Backend
 from odered_cli.model.build import model_of
 from odered_cli.problem.errors import Fault, InputError
@@ -18,6 +18,7 @@ from odered_cli.run.attempt import Attempt, Event
 from odered_cli.run.columns import Columns
 from odered_cli.run.estimate import Estimate, Reference
 from odered_cli.run.integration import Integration
+from odered_cli.run.sampling import AT_JUMP, PastForgotten, count_readable
 from odered_cli.run.schedule import Grid, Listed, Schedule, Steps
 from odered_cli.run.sensitivities import seeded
 from odered_cli.solvers.core.outcome import Outcome
@@ -54,13 +55,15 @@ class Held:
 
     until: float
     blocks: list[Array] = field(default_factory=list)
+    is_waiting: bool = False  # the next row reads a part of the solution that is still to come
 
 
 class Run:
     """Iterate over `blocks()` for the rows, then read the outcome.
 
-    A row leaves only once it is within the tolerance, or nothing more can be done for it. When later rows fall
-    short, a tighter attempt starts from the beginning, and the rows already out stay as they are.
+    A row is made only once all that it reads exists. It leaves only once it is within the tolerance, or nothing more
+    can be done for it. When later rows fall short, a tighter attempt starts from the beginning, and the rows already
+    out stay as they are.
     """
 
     def __init__(
@@ -77,6 +80,8 @@ class Run:
         self.backend = Backend(model_of(problem), request.backend, request.announce)
         self.listed = None if request.at is None else Listed(request.at, settings)
         self._is_interrupted = self._wants_release = False
+        self._reads_far_back = False  # an output has read dropped pieces, so the passes now keep them all
+        self.last_final_row = np.inf  # the rows after it read beyond the end, so a longer run would write others
         if restore:
             self.attempt, self.released = restore(self.backend)
             self._skipped_until = self._last_written()
@@ -97,7 +102,7 @@ class Run:
     def answer(self) -> Integration:
         return self.attempt.answer
 
-    @property
+    @cached_property
     def columns(self) -> Columns:
         return Columns(self.problem, self.request.derivatives, self.request.steps)
 
@@ -141,7 +146,12 @@ class Run:
         while True:
             self.turn()
             is_over = not self.answer.is_running
-            is_over = (self._hold_rows() and is_over) or self._is_interrupted
+            try:
+                is_over = (self._hold_rows() and is_over) or self._is_interrupted
+            except PastForgotten:
+                self._reads_far_back = True
+                self._start_again(self.attempt.number, self.attempt.tightness)
+                continue
             is_due = (
                 self.answer.solver.accepted > HELD_STEPS or sum(rows.size for rows in self._held.blocks) > HELD_VALUES
             )
@@ -155,8 +165,9 @@ class Run:
     def turn(self) -> None:
         """Advances the answer, unless its rows have yet to catch up."""
         attempt = self.attempt
-        if attempt.answer.is_running and attempt.rows_until >= attempt.answer.reached and not self._is_interrupted:
-            if not self.request.keeps_past:
+        needs_more = self._held.is_waiting or attempt.rows_until >= attempt.answer.reached
+        if attempt.answer.is_running and needs_more and not self._is_interrupted:
+            if not (self.request.keeps_past or self._reads_far_back):
                 attempt.forget_past()
             attempt.advance(self.problem)
         self.seconds = time.perf_counter() - self._began
@@ -201,6 +212,10 @@ class Run:
         if is_caught_up and answer.outcome is Outcome.STOPPED_BY_EVENT and not self.listed and last < reached:
             is_same_row = len(times) and reached - last < SAME_ROW * (reached - answer.plan.control.origin)
             times = np.append(times[:-1] if is_same_row else times, reached)
+        ready = self._count_ready(times)
+        held.is_waiting = ready < len(times)
+        if held.is_waiting:
+            times, is_caught_up = times[:ready], False
         if len(times):
             rows, measured = self.rows_at(times), len(times)
             if self.request.estimate:
@@ -214,19 +229,36 @@ class Run:
         attempt.rows_until = reached if is_caught_up else max(attempt.rows_until, min(held.until, reached))
         return is_caught_up
 
+    def _count_ready(self, times: Array) -> int:
+        """How many of these rows can be made now. Once the answer has ended, there is nothing more to wait for."""
+        answer, held = self.answer, self._held
+        if not (len(times) and len(self.columns.derived)):
+            return len(times)
+        if answer.is_running:
+            return count_readable(answer.solver, times, answer.reached)
+        if answer.solver.system.shift_count > answer.solver.system.equation_shifts:
+            final = count_readable(answer.solver, times, answer.reached + 2 * AT_JUMP * abs(answer.reached) + TINY)
+            if final < len(times) and answer.outcome is Outcome.COMPLETED:
+                earlier = held.until if held.blocks else self.released.until
+                self.last_final_row = min(self.last_final_row, float(times[final - 1] if final else earlier))
+        return len(times)
+
     def _tighten(self) -> bool:
         is_final = self._is_interrupted and not self.request.can_be_resumed
         if is_final or (tightness := self.attempt.next_tightness(self.settings, self.released.estimate)) is None:
             return False
-        self.attempt = self._new_attempt(self.attempt.number + 1, tightness)
-        self._held = Held(max(self.released.until, self._skipped_until))
+        self._start_again(self.attempt.number + 1, tightness)
         return True
+
+    def _start_again(self, number: int, tightness: float) -> None:
+        self.attempt = self._new_attempt(number, tightness)
+        self._held = Held(max(self.released.until, self._skipped_until))
 
     def _release(self) -> Array:
         rows = np.concatenate(self._held.blocks) if self._held.blocks else np.empty((0, len(self.columns.names)))
         self.released = self.released._replace(estimate=self.attempt.reference.estimate)
         if len(rows):
             self.released = self.released._replace(until=self._held.until, events=self.attempt.events)
-        self._held, self._wants_release = Held(self._held.until), False
+        self._held, self._wants_release = Held(self._held.until, [], self._held.is_waiting), False
         self.seconds = time.perf_counter() - self._began
         return rows

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from odered_cli.arrays import Array
-from odered_cli.model.tables import DIRECTION, Slots
+from odered_cli.arrays import Array, Flags
+from odered_cli.model.tables import DIRECTION, UNSHIFTED, Slots
 from odered_cli.solvers.core.dense_output import edge_states, locate, sample
 from odered_cli.solvers.core.limits import limits_at
 from odered_cli.solvers.core.origin import SAME_TIME
@@ -16,6 +16,10 @@ from odered_cli.solvers.core.system import Routine, values_of
 
 MOST_GAPS = 50  # in a block of rows
 AT_JUMP = 2 * SAME_TIME  # relative
+
+
+class PastForgotten(Exception):
+    """An output reads further back than its earlier rows gave reason to expect."""
 
 
 def _after_jumps(solver: Solver, times: Array) -> Array:
@@ -59,16 +63,61 @@ def routine_values(solver: Solver, routine: Routine, times: Array) -> Array:
 
 
 def _plain_values(solver: Solver, routine: Routine, times: Array) -> Array:
-    """A shifted value that lies where the run knows nothing is NaN."""
-    system, dense = solver.system, solver.dense
     if not routine.size:
         return np.empty((0, len(times)))
-    slots, has_history = slots_at(solver, times), system.history_orders and dense.edges[0] <= solver.control.origin
     with np.errstate(all="ignore"):
-        moved = times + values_of(system.offsets, times, slots, solver.constants)
-        for shift in range(system.equation_shifts, system.shift_count):
-            is_unknown = (moved[shift] < (-np.inf if has_history else dense.edges[0])) | (
-                moved[shift] > dense.edges[dense.count]
-            )
-            slots[np.ix_(system.slots.shift == shift, is_unknown)] = np.nan
-        return values_of(routine, times, slots, solver.constants) + 0.0
+        return values_of(routine, times, known_slots(solver, times), solver.constants) + 0.0
+
+
+def known_slots(solver: Solver, times: Array) -> Array:
+    """Every slot, with NaN for a value that lies where the run knows nothing."""
+    system, dense = solver.system, solver.dense
+    slots = slots_at(solver, times)
+    if not dense.count:
+        slots[(system.slots.shift == UNSHIFTED) & (system.slots.surplus > 0)] = np.nan
+    # The equations' own shifts may read a little beyond the run, where the method has solved for them.
+    own = np.flatnonzero(system.slots.shift >= (system.equation_shifts if dense.count else 0))
+    while len(own):
+        moved = shifted_times(solver, times, slots)
+        slack = AT_JUMP * np.maximum(np.abs(times), np.abs(moved))
+        is_known = (dense.edges[0] - slack <= moved) & (moved <= solver.reached + slack)
+        if system.history_orders:
+            is_known |= moved < solver.control.origin
+        is_lost = ~is_known[system.slots.shift[own]] & ~np.isnan(slots[own])
+        slots[own] = np.where(is_lost, np.nan, slots[own])
+        if not (system.shifts_are_nested and is_lost.any()):  # else another shift may depend on what was lost
+            break
+    return slots
+
+
+def shifted_times(solver: Solver, times: Array, slots: Array) -> Array:
+    """A row for each shift. That of an implicit delay, which is no time, holds the times themselves."""
+    with np.errstate(all="ignore"):
+        offsets = values_of(solver.system.offsets, times, slots, solver.constants)
+    offsets[solver.system.shifts.implicit_slot >= 0] = 0.0
+    return times + offsets
+
+
+def count_readable(solver: Solver, times: Array, until: float) -> int:
+    """How many of the first times read the solution only before `until`, at themselves and at every shifted time.
+
+    A time on `until` itself does not count, since its derivatives are those of the piece that begins there.
+    Raises PastForgotten if one of them reads pieces that have been dropped.
+    """
+    system, dense = solver.system, solver.dense
+    count = _leading(times + AT_JUMP * np.abs(times) < until) if dense.count else 0
+    if not (count and system.shift_count):
+        return count
+    times = times[:count]
+    slots = np.zeros((system.slot_count, count)) if system.shifts.is_affine.all() else slots_at(solver, times)
+    moved = shifted_times(solver, times, slots)
+    count = _leading(~(moved + AT_JUMP * np.abs(moved) >= until).any(axis=0))
+    own = moved[system.equation_shifts :]
+    if ((solver.control.origin <= own) & (own < dense.edges[0])).any():
+        raise PastForgotten
+    return count
+
+
+def _leading(flags: Flags) -> int:
+    """How many are true before the first that is not."""
+    return len(flags) if flags.all() else int(flags.argmin())
