@@ -1,48 +1,105 @@
-"""The little algebra that the numbers depend on: like terms cancel exactly, and powers become multiplications.
+"""Sums. They are added in the typed order, since in any other (a - b) + 1e-20 may lose its last term.
 
-Without it `(t - r) - t` would lose a delay of 1e-20, and `sqrt(a)^2` would have no slope at a = 0.
+The one rewrite is that like terms cancel exactly. Without it `(t - r) - t` would lose a delay of 1e-20.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from fractions import Fraction
-from functools import lru_cache
+from typing import NamedTuple
 
-from odered_cli.model.graph import EXACT_BITS, Graph, Node, Number, as_float
+from odered_cli.model.graph import Graph, Node, is_normal
+from odered_cli.model.weights import ONE, Opened, is_exact_power, opened, parts_of_product, parts_of_sum
 
-LONGEST_CHAIN = 64  # whole powers up to this one are multiplied out
-HALF = Fraction(1, 2)
+NEARLY = Fraction(1, 3)  # of their sizes; like terms that leave no more than this lose a binary digit in their sum
 
 
-def terms_of(node: Node, distributes: bool = False) -> dict[Node, Number]:
-    """A sum as its terms and their coefficients. Unless it `distributes`, 100*(t - 70) is one term."""
-    terms: dict[Node, Number] = {}
-    waiting: list[tuple[Node, Number, bool]] = [(node, Fraction(1), True)]
-    while waiting:
-        part, weight, may_open = waiting.pop()
-        numbers = [operand.value for operand in part.operands] if part.operation == "mul" else [None, None]
-        if part.operation == "neg":
-            waiting.append((part.operands[0], -weight, may_open))
-        elif part.operation in ("add", "sub") and may_open:
-            sign = 1 if part.operation == "add" else -1
-            waiting += [(part.operands[0], weight, True), (part.operands[1], sign * weight, True)]
-        elif numbers != [None, None]:
-            place = int(numbers[0] is None)
-            waiting.append((part.operands[1 - place], weight * part.operands[place].detail, distributes))
+class _LikeTerms(NamedTuple):
+    """Terms that differ only by a number and by the order of their factors. The weights are in units of the first."""
+
+    terms: list[Node]
+    net: Fraction
+    gross: Fraction
+
+
+def factors_of(node: Node) -> dict[Node, Fraction]:
+    """A product as its bases and their exponents. Numbers are bases too, and a minus sign is the base -1."""
+    return {base: power.net for base, power in opened(node, parts_of_product).leaves.items() if power.net}
+
+
+def _number_and_rest(term: Node) -> tuple[Fraction, Hashable]:
+    number, rest = ONE, []
+    for base, power in factors_of(term).items():
+        if is_exact_power(base.value, power):
+            number *= base.detail**power.numerator
         else:
-            term, weight = (part, weight) if part.value is None else (part.graph.one, weight * part.value)
-            terms[term] = terms.get(term, 0) + weight
-    return {term: weight for term, weight in terms.items() if weight}
+            rest.append((base, power))
+    return number, frozenset(rest)
 
 
-def collected(node: Node, distributes: bool = False) -> Node:
-    terms = terms_of(node, distributes)
-    return sum((terms[term] * term for term in sorted(terms, key=lambda term: term.rank)), node.graph.zero)
+def _like_terms(typed: Opened) -> list[_LikeTerms]:
+    groups: dict[Hashable, _LikeTerms] = {}
+    units: dict[Hashable, Fraction] = {}
+    for term, weight in reversed(typed.leaves.items()):
+        if term is term.graph.zero:
+            continue
+        number, rest = _number_and_rest(term)
+        ratio = number / units.setdefault(rest, number)
+        terms, net, gross = groups.setdefault(rest, _LikeTerms([], Fraction(0), Fraction(0)))
+        terms.append(term)
+        groups[rest] = _LikeTerms(terms, net + ratio * weight.net, gross + abs(ratio) * weight.gross)
+    return [*groups.values()]
+
+
+def terms_of(node: Node, distributes: bool = False) -> dict[Node, Fraction]:
+    """A sum as its terms and their coefficients. Unless it `distributes`, 100*(t - 70) is one term."""
+    groups = _like_terms(opened(node, lambda part, _: parts_of_sum(part, distributes)))
+    return {group.terms[0]: group.net for group in groups if group.net}
+
+
+def collected(node: Node, distributes: bool = False, share: Fraction = NEARLY) -> Node:
+    """Merges the like terms of which no more than this `share` is left."""
+    typed = opened(node, lambda part, _: parts_of_sum(part, distributes))
+    if len(typed.leaves) == 1 and not any(part.operation in ("add", "sub") for part in typed.inner):
+        return node
+    groups = _like_terms(typed)
+    if sum(group.net != 0 for group in groups) > 1:
+        groups = [group for group in groups if abs(group.net) <= share * group.gross]
+    if not groups:
+        return node
+    parts = [(group.terms[0], group.net) for group in groups]
+    parts += _other_parts(node, typed, {term for group in groups for term in group.terms})
+    by_size: dict[Fraction, Node] = {}  # so 2*(x - y + z) - 2*y is 2*(x + z)
+    for part, weight in parts:
+        if part.value is not None:
+            part, weight = weight * part, ONE
+        if weight:
+            by_size[abs(weight)] = by_size.get(abs(weight), node.graph.zero) + (part if weight > 0 else -part)
+    if not all(map(is_normal, by_size)):
+        return node
+    return sum((size * part for size, part in by_size.items()), node.graph.zero)
+
+
+def _other_parts(node: Node, typed: Opened, merged: set[Node]) -> list[tuple[Node, Fraction]]:
+    """The largest parts that hold no merged term, those first that were added first to one.
+
+    Then (x - y) + w + (z - x) becomes (z - y) + w. Each new partial sum is the sum of two typed ones, so it is small
+    where they are.
+    """
+    heights = dict.fromkeys(merged, 0)
+    turns: dict[Node, int] = {}
+    for whole, parts in reversed(typed.inner.items()):
+        if below := [heights[part] for part, _ in parts if part in heights]:
+            heights[whole] = max(below) + len(parts) - 1
+            for part, _ in parts:
+                turns.setdefault(part, heights[whole])
+    others = opened(node, lambda part, _: typed.inner.get(part, []) if part in heights else []).leaves
+    order = sorted(others.keys() - merged, key=lambda part: (turns[part], part.rank))
+    return [(part, others[part].net) for part in order]
 
 
 def summed(graph: Graph, terms: Iterable[Node]) -> Node:
-    """Numbers are distributed over inner sums only where that cancels terms, as in 2*(x + 1) - 2."""
-    total = sum(terms, graph.zero)
-    return collected(total, distributes=len(terms_of(total, distributes=True)) < len(terms_of(total)))
+    """Numbers are distributed over inner sums only where that removes a term, as in 2*(x + 1) - 2."""
+    return collected(collected(sum(terms, graph.zero)), distributes=True, share=Fraction(0))
 
 
 def called(graph: Graph, name: str, arguments: list[Node]) -> Node:
@@ -50,7 +107,7 @@ def called(graph: Graph, name: str, arguments: list[Node]) -> Node:
     first = arguments[0]
     if name == "exp" and first.operation == "log":
         return first.operands[0]
-    terms = terms_of(first) if name in ("sin", "cos") else {}
+    terms = terms_of(first, distributes=True) if name in ("sin", "cos") else {}
     if set(terms) == {graph.pi} and (quarters := 2 * terms[graph.pi]) % 1 == 0:
         return graph.number((0, 1, 0, -1)[(int(quarters) + (name == "cos")) % 4])
     return getattr(graph, name)(*arguments)
@@ -59,72 +116,6 @@ def called(graph: Graph, name: str, arguments: list[Node]) -> Node:
 def offset_of(time: Node) -> Node:
     """A shifted time less t."""
     return collected(time - time.graph.time, distributes=True)
-
-
-def factors_of(node: Node) -> dict[Node, Fraction]:
-    """A product as its bases and their exponents. Numbers are bases too, and a minus sign is the base -1."""
-    factors: dict[Node, Fraction] = {}
-    waiting = [(node, Fraction(1))]
-    while waiting:
-        part, power = waiting.pop()
-        operation, operands = part.operation if power.denominator == 1 else None, part.operands
-        if operation in ("mul", "div"):
-            waiting += [(operands[0], power), (operands[1], power if operation == "mul" else -power)]
-        elif operation == "neg":
-            waiting += [(operands[0], power), (-part.graph.one, power)]
-        elif operation == "sqrt" or (operation == "pow" and isinstance(operands[1].value, Fraction)):
-            waiting.append((operands[0], power * (HALF if operation == "sqrt" else operands[1].detail)))
-        else:
-            factors[part] = factors.get(part, Fraction(0)) + power
-    return {base: power for base, power in factors.items() if power}
-
-
-def gathered(node: Node) -> Node:
-    """A product with each base once, as a number times one quotient."""
-    graph, factors = node.graph, factors_of(node)
-    exponentials = [base for base in factors if base.operation == "exp"]
-    if len(exponentials) > 1:  # apart, they may overflow where their product does not
-        exponent = summed(graph, [factors.pop(base) * base.operands[0] for base in exponentials])
-        factors[graph.exp(exponent)] = Fraction(1)
-    return _product(graph, factors)
-
-
-def _product(graph: Graph, factors: Mapping[Node, Fraction]) -> Node:
-    number, above, below = graph.one, graph.one, graph.one
-    for base in sorted(factors, key=lambda base: base.rank):
-        power = factors[base]
-        if base.value and power.denominator == 1:
-            number *= _number_to(base.value, power.numerator)
-        elif power > 0:
-            above *= base**power if base is not graph.zero else base
-        else:
-            below *= base**-power
-    return number * (above / below)
-
-
-@lru_cache(maxsize=256, typed=True)
-def _number_to(value: Number, power: int) -> Number:
-    if (
-        isinstance(value, Fraction)
-        and abs(power) * (max(abs(value.numerator), value.denominator).bit_length() - 1) <= EXACT_BITS
-    ):
-        return value**power
-    try:
-        return float(as_float(value) ** power)
-    except (OverflowError, ZeroDivisionError):
-        return float("inf")
-
-
-def multiplied_out(base: Node, exponent: Node) -> Node:
-    """A small whole or half power by squaring, which is quicker than `pow` and has a series where the base is 0."""
-    graph, power = base.graph, exponent.value
-    if not (isinstance(power, Fraction) and power.denominator <= 2 and abs(power) <= LONGEST_CHAIN):
-        return base**exponent
-    result = graph.one
-    for bit in f"{abs(power.numerator) // power.denominator:b}":
-        result = result * result * (base if bit == "1" else 1)
-    result = result if power.denominator == 1 else result * graph.sqrt(base)
-    return result if power > 0 else 1 / result
 
 
 def may_jump(select: Node) -> bool:

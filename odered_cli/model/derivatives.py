@@ -5,13 +5,14 @@ the leaves. `series` and `rounding` use its local rules, `slopes`.
 """
 
 from collections.abc import Callable, Iterable
+from functools import reduce
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from odered_cli.arrays import Indices
 from odered_cli.model.graph import REINDEXING, STEPWISE, Node, Table, pass_over
-from odered_cli.model.tables import UNLOCKED
 from odered_cli.problem import limits
 from odered_cli.problem.errors import FileTooLarge
 from odered_cli.problem.language.functions import FUNCTIONS
@@ -26,6 +27,7 @@ class Pattern(NamedTuple):
 
 # From a direction to the derivative in it. Unless the direction is a `Pattern`, that has the node's own length.
 Gradient = dict[Any, Node]
+Factors = tuple[Node, ...]
 
 
 def _varies(node: Node) -> bool:
@@ -34,29 +36,48 @@ def _varies(node: Node) -> bool:
 
 def slopes(node: Node, moves: Callable[[Node], bool] = _varies) -> list[tuple[Node, Node]]:
     """Each moving operand of a smooth entrywise operation, with the node's partial derivative in it."""
+    return [(operand, reduce(mul, factors)) for operand, factors in slope_factors(node, moves)]
+
+
+def slope_factors(node: Node, moves: Callable[[Node], bool] = _varies) -> list[tuple[Node, Factors]]:
+    """The same, with each slope as factors by which a change of the operand is to be multiplied in turn.
+
+    Their own product may be out of range where the result is not. With b = r^12 and r = 1e-15 the slope of 1/b is
+    -1e360, but the relative change db/b is moderate.
+    """
     graph, operands = node.graph, node.operands
     a, b = operands[0], operands[-1]
-    rules: dict[str, Callable[[int], Node]] = {
+    rules: dict[str, Callable[[int], Node | Factors]] = {
         "add": lambda _: graph.one,
         "sub": lambda place: -graph.one if place else graph.one,
         "neg": lambda _: -graph.one,
         "mul": lambda place: a if place else b,
-        "div": lambda place: -(node * (1 / b)) if place else 1 / b,
-        "pow": lambda place: node * graph.log(a if b.varies else _one_for_zero(a)) if place else b * a ** (b - 1),
+        "div": lambda place: (1 / b, -node) if place else 1 / b,
+        "pow": lambda place: _slope_in_exponent(node) if place else _slope_in_base(node),
     }
 
-    def from_table(place: int) -> Node:
+    def from_table(place: int) -> Node | Factors:
         row = FUNCTIONS[node.operation]
         return row.slopes[place - row.orders](graph, node, *operands)
 
     rule = rules.get(node.operation, from_table)
-    return [(operand, rule(place)) for place, operand in enumerate(operands) if moves(operand)]
+    found = [(operand, rule(place)) for place, operand in enumerate(operands) if moves(operand)]
+    return [(operand, slope if isinstance(slope, tuple) else (slope,)) for operand, slope in found]
 
 
-def _one_for_zero(base: Node) -> Node:
-    """0^b is 0 for every b > 0, so its slope in b is 0, and not 0 log 0. That is no switch for the solvers."""
-    graph = base.graph
-    return graph.select(graph.node("lock", graph.number(UNLOCKED), base), base, 1, base)
+def _slope_in_base(power: Node) -> Factors:
+    """b a^(b - 1) is regular at a = 0. For b < 0 it may be out of range, and is split into b a^b / a."""
+    graph, (base, exponent) = power.graph, power.operands
+    lower = base ** (exponent - 1)
+    if exponent.varies:  # a branch that a series or a step passes would have a kink in each factor
+        return (exponent * lower,)
+    return graph.branch(exponent, 1 / base, 1, 1), exponent * graph.branch(exponent, power, lower, lower)
+
+
+def _slope_in_exponent(power: Node) -> Factors:
+    """0^b is 0 for every b > 0, so its slope in b is 0, and not 0 log 0."""
+    graph, (base, exponent) = power.graph, power.operands
+    return graph.log(base if exponent.varies else graph.branch(base, base, 1, base)), power
 
 
 def combined(parts: Iterable[tuple[Gradient, Node]]) -> Gradient:
@@ -67,6 +88,12 @@ def combined(parts: Iterable[tuple[Gradient, Node]]) -> Gradient:
             term = _along(factor, direction) * partial
             result[direction] = result[direction] + term if direction in result else term
     return {direction: partial for direction, partial in result.items() if partial is not partial.graph.zero}
+
+
+def _times(gradient: Gradient, factors: Factors) -> Gradient:
+    for factor in factors:
+        gradient = combined([(gradient, factor)])
+    return gradient
 
 
 def differentiator(
@@ -84,7 +111,9 @@ def differentiator(
         known = {operand: spread(own, operand, node) for operand, own in zip(node.operands, of_operands, strict=True)}
         if node.operation == "select":
             return _by_branch(node.operands[0], [known[branch] for branch in node.operands[1:]])
-        return combined((known[at], slope) for at, slope in slopes(node, moves)) if any(of_operands) else {}
+        if not any(of_operands):
+            return {}
+        return combined((_times(known[at], factors[:-1]), factors[-1]) for at, factors in slope_factors(node, moves))
 
     return pass_over(rule)
 

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import partial
@@ -22,6 +23,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from odered_cli.arrays import Indices
+from odered_cli.model.tables import UNLOCKED
 from odered_cli.problem.language.functions import FUNCTIONS
 
 NUMBERS = ("number", "pi")  # `detail` is the value
@@ -131,7 +133,12 @@ class Node:
         if other is graph.zero:
             return graph.number(math.nan)
         if other.operation == "number":
-            return self * graph.number(1 / other.detail)
+            if self.operation == "number":
+                return graph.number(self.detail / other.detail) if other.detail else graph.number(math.nan)
+            if other.detail < 0:
+                return -(self / -other)
+            if is_normal(other.detail) and math.frexp(other.detail)[0] == 0.5 and is_normal(1 / other.detail):
+                return self * (1 / other.detail)  # only for a power of two is that the same: 49*(1/49) is not 1
         return self if self is graph.zero else graph.node("div", self, other)
 
     def __rtruediv__(self, other: Number | int) -> Node:
@@ -167,6 +174,11 @@ def as_float(number: Number) -> float:
         return float(number)
     except OverflowError:
         return math.inf if number > 0 else -math.inf
+
+
+def is_normal(number: Number) -> bool:
+    """Whether a double holds it to full precision."""
+    return sys.float_info.min <= abs(number) <= sys.float_info.max
 
 
 class Graph:
@@ -214,6 +226,10 @@ class Graph:
         if isinstance(switch.value, Fraction):
             return below if switch.value < 0 else above if switch.value > 0 else on
         return self.node("select", switch, below, on, above)
+
+    def branch(self, switch: Node, *branches: Node | int) -> Node:
+        """A `select` between ways to compute one function. It is no switch, so the solvers neither find nor hold it."""
+        return self.select(self.node("lock", self.number(UNLOCKED), switch) if switch.varies else switch, *branches)
 
     def dot(self, pairs: Sequence[tuple[Node, Node]]) -> Node:
         """The sum of their products, in this order. Only the emitters know this operation: no pass may follow."""

@@ -5,13 +5,12 @@ Names become numbers here, so no text of the user's goes further.
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property, reduce
-from operator import mul
+from functools import cached_property
 
 import numpy as np
 
 from odered_cli.model import quadrature
-from odered_cli.model.algebra import called, gathered, may_jump, offset_of, summed
+from odered_cli.model.algebra import called, may_jump, offset_of, summed
 from odered_cli.model.derivatives import Gradient, combined, differentiator
 from odered_cli.model.graph import (
     Graph,
@@ -25,6 +24,7 @@ from odered_cli.model.graph import (
     unknowns_in,
 )
 from odered_cli.model.lookups import looked_up
+from odered_cli.model.products import gathered
 from odered_cli.model.tables import DIRECTION, IS_REFERENCE, ITERATION, RUN_CONSTANTS, START, TIME_ORIGIN
 from odered_cli.problem import limits
 from odered_cli.problem.errors import Fault, InputError
@@ -168,7 +168,10 @@ class Lowering:
             case syntax.Sum(terms):
                 return summed(graph, map(inner, terms))
             case syntax.Product(factors):
-                return gathered(reduce(mul, map(inner, factors)))
+                product = graph.one
+                for at in factors:
+                    product = product / inner(at.operand) if isinstance(at, syntax.Reciprocal) else product * inner(at)
+                return gathered(product)
             case syntax.Power(base, exponent):
                 return gathered(inner(base) ** inner(exponent))
             case syntax.Builtin("if", (syntax.Compare(operator, left, right), then, otherwise)):

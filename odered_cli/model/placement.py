@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odered_cli.arrays import EPSILON
-from odered_cli.model.algebra import multiplied_out, offset_of
+from odered_cli.model.algebra import offset_of
 from odered_cli.model.graph import (
     ARITHMETIC,
     NUMBERS,
@@ -26,6 +26,7 @@ from odered_cli.model.graph import (
     unknowns_in,
 )
 from odered_cli.model.lowering import Lowering
+from odered_cli.model.products import multiplied_out
 from odered_cli.model.tables import IMPLICIT, LOCK, UNSHIFTED
 from odered_cli.problem.language.functions import FUNCTIONS
 

@@ -5,6 +5,7 @@ With y = y_0 + y_1 s + y_2 s^2 + ..., and sums over j:
     y = a b       y_k = sum a_j b_(k-j)
     y = a / b     y_k = (a_k - sum_(j>0) b_j y_(k-j)) / b_0
     y = sqrt a    y_k = (a_k - sum_(0<j<k) y_j y_(k-j)) / (2 y_0)
+    y = a^p       y_k = p sum_(j>0) r_j y_(k-j) / k, with r = s a'/a
     y = f(a)      y_k = sum_(j>0) j a_j f'(a)_(k-j) / k
 
 The coefficients may be numbers, which gives jets of any degree, or nodes, which unrolls a Taylor step into
@@ -45,7 +46,7 @@ class Recurrences:
     def __init__(self, outputs: Sequence[Node], degree: int) -> None:
         self.outputs = outputs
         self.highest_degree: float = np.inf
-        self._helpers: dict[Node, list[Node]] = {}  # slopes, or the inverse of a divisor
+        self._helpers: dict[Node, list[Node]] = {}  # slopes, and the inverse of a divisor
         found: set[Node] = set()
         waiting = list(outputs)
         for depth in count():
@@ -58,7 +59,7 @@ class Recurrences:
         self.starts = sorted(found, key=lambda node: node.rank)
         # An inverse is needed only as a value, and a slope as a series.
         slopes_used = [
-            helper for node, own in self._helpers.items() if node.operation not in ("div", "sqrt") for helper in own
+            helper for node, own in self._helpers.items() for helper in (own[:-1] if _divides(node) else own)
         ]
         self._expanded = [node for node in behind([*outputs, *slopes_used]) if node in self._helpers]
 
@@ -97,6 +98,8 @@ class Recurrences:
         def chain(k: int) -> Any:
             for rate, x in zip(rates, arguments, strict=True):
                 rate.append(k * x[k])
+            if inverse:  # the base's relative rate is in range even where the slope is not
+                rates[0][k] = (rates[0][k] - convolution(a, rates[0], k, 1, k - 1)) * inverse[0]
             return sum(convolution(rate, slope, k, 1, k) for rate, slope in zip(rates, helpers, strict=True)) * (1 / k)
 
         match operation, [operand.varies for operand in node.operands]:
@@ -126,7 +129,13 @@ class Recurrences:
                 return lambda k: kind.reindexed(node, a[k])
         arguments = [terms[operand] for operand in node.operands if operand.varies]
         rates: list[Terms] = [[0] for _ in arguments]
+        inverse = helpers.pop() if _divides(node) else None
         return chain
+
+
+def _divides(node: Node) -> bool:
+    """Whether its last helper is an inverse."""
+    return node.operation in ("div", "sqrt") or (node.operation == "pow" and node.operands[0].varies)
 
 
 def _helpers(node: Node) -> list[Node]:
@@ -138,7 +147,7 @@ def _helpers(node: Node) -> list[Node]:
     helpers = [slope for _, slope in slopes(node)]
     base, exponent = node.operands[0], node.operands[-1]
     if node.operation == "pow" and base.varies:  # in terms of the power itself, or each slope would call for another
-        helpers[0] = exponent * (node / base)
+        return [exponent * node, *helpers[1:], 1 / base]
     return helpers
 
 

@@ -11,10 +11,11 @@
 import math
 from fractions import Fraction
 
-from odered_cli.model.algebra import collected, gathered, offset_of, summed
+from odered_cli.model.algebra import collected, offset_of, summed
 from odered_cli.model.derivatives import derivative
 from odered_cli.model.graph import Node, Table, behind, entries_of, rewriting, substituted, unknowns_in
 from odered_cli.model.lowering import Lowering
+from odered_cli.model.products import gathered
 from odered_cli.model.quadrature import gauss_rule
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.problem import Equation

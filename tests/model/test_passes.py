@@ -11,7 +11,7 @@ from scipy.optimize import fsolve
 
 from odered_cli import loads
 from odered_cli.arrays import EPSILON
-from odered_cli.model import algebra
+from odered_cli.model import algebra, products
 from odered_cli.model.derivatives import derivative
 from odered_cli.model.graph import Graph, behind, rewriting
 from odered_cli.model.lowering import Lowering
@@ -65,7 +65,7 @@ def test_a_shift_is_kept_apart_from_t():
 @pytest.mark.parametrize("power", [2, 7, -3, Fraction(5, 2), Fraction(-3, 2)])
 def test_small_powers_become_products(power):
     graph = Graph()
-    node = algebra.multiplied_out(graph.node("slot", detail=0), graph.number(power))
+    node = products.multiplied_out(graph.node("slot", detail=0), graph.number(power))
     assert "pow" not in {part.operation for part in behind([node])}
     assert evaluated([node], [0], [[1.3]])[0, 0] == pytest.approx(1.3 ** float(power), rel=1e-14)
 

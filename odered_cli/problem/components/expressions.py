@@ -143,8 +143,8 @@ class Expressions:
             case s.Product(factors):
                 operands = [at.operand if isinstance(at, s.Reciprocal) else at for at in factors]
                 return self._products.product(tree, [self.value(operand, scope) for operand in operands])
-            case s.Power(base, exponent):
-                return self._of_each(tree, (base, exponent), scope, self._arithmetic.power)
+            case s.Power():
+                return self._power(tree, scope)
             case s.Compare(operator, left, right):
                 a, b = (self.real_scalar(side, scope, "a side of a comparison") for side in (left, right))
                 return made_of(
@@ -197,6 +197,13 @@ class Expressions:
         values = [self.value(argument, scope) for argument in arguments]
         shape = common_shape([value for value in values if value.shape], lambda: show(tree))
         return made_of(values, shape, lambda loop, at: rule(*(z.entry(loop, at if z.shape else ()) for z in values)))
+
+    def _power(self, tree: s.Power, scope: Scope) -> Value:
+        def rule(z: Parts, w: Parts) -> Parts:
+            return self._arithmetic.power(z, w) if value.is_complex else Parts(s.Power(z.re, w.re))
+
+        value = self._of_each(tree, (tree.base, tree.exponent), scope, rule)
+        return value
 
     def _builtin(self, tree: s.Builtin, scope: Scope) -> Value:
         def rule(*arguments: Parts) -> Parts:

@@ -55,6 +55,18 @@ def added(terms: Iterable[Parts]) -> Parts:
     return Parts(plus(*(term.re for term in listed)), plus(*(term.im for term in listed)))
 
 
+def rational(tree: s.Node) -> Fraction | None:
+    """The value of a written number or fraction."""
+    match tree:
+        case s.Number(value):
+            return value
+        case s.Negate(operand) if (inner := rational(operand)) is not None:
+            return -inner
+        case s.Product((above, s.Reciprocal(below))) if (inner := rational(above)) and (divisor := rational(below)):
+            return inner / divisor
+    return None
+
+
 def squared_size(z: Parts) -> s.Node:
     return plus(*z.mapped(lambda part: s.Power(part, TWO)))
 
@@ -76,33 +88,40 @@ class Arithmetic:
         if w.re == ZERO:
             return self.quotient(Parts(z.im, minus(z.re)), Parts(w.im))
         w = w.mapped(self._shared)
-        return self.quotient(self.product(z, Parts(w.re, minus(w.im))), Parts(self._shared(squared_size(w))))
+        size = self._shared(call("hypot", *w))  # its square may be out of range
+        turn = self.quotient(Parts(w.re, minus(w.im)), Parts(size))
+        return self.quotient(self.product(z, turn), Parts(size))
 
     def power(self, z: Parts, w: Parts) -> Parts:
-        """The principal value."""
+        """The principal value, also where both imaginary parts are plainly zero."""
         if w.im != ZERO:
             return self.function("exp", self.product(w, self.function("log", z)))
-        if z.im == ZERO:
+        count = rational(w.re)
+        if count is not None and count.denominator == 1 and z.im == ZERO:
             return Parts(s.Power(z.re, w.re))
         z = z.mapped(self._shared)
-        match w.re:
-            case s.Negate(s.Number() as size):
-                return self.quotient(Parts(ONE), self.power(z, Parts(size)))
-            case s.Number(count) if count.denominator == 1 and count <= LONGEST_POWER:
-                result = Parts(ONE)
-                for bit in f"{count.numerator:b}":
-                    result = self.product(self.product(result, result), z if bit == "1" else Parts(ONE))
-                return result
-        return self._polar(s.Power(squared_size(z), over(w.re, TWO)), times(w.re, call("atan2", z.im, z.re)))
+        if count is None or count.denominator > 2 or abs(count) > LONGEST_POWER:
+            return self._polar(s.Power(call("hypot", *z), w.re), times(w.re, call("atan2", z.im, z.re)))
+        base = z if count.denominator == 1 else self.function("sqrt", z)
+        base = (base if count >= 0 else self.quotient(Parts(ONE), base)).mapped(self._shared)
+        result = Parts(ONE)
+        for bit in f"{abs(count.numerator):b}":
+            result = self.product(self.product(result, result), base if bit == "1" else Parts(ONE))
+        return result
 
     def function(self, name: str, z: Parts) -> Parts:
         """One of `COMPLEX_FUNCTIONS`."""
         x, y = z = z.mapped(self._shared)
         match name:
             case "abs":
-                return Parts(call("sqrt", squared_size(z)))
+                return Parts(call("hypot", x, y))
             case "sqrt":
-                return self._polar(call("sqrt", call("hypot", x, y)), over(call("atan2", y, x), TWO))
+                return self._root(x, y)
+            case "tanh":
+                return self._tanh(x, y)
+            case "tan":  # -i tanh(i z)
+                turned = self._tanh(minus(y), x)
+                return Parts(turned.im, minus(turned.re))
             case "exp":
                 return self._polar(ONE if x == ZERO else call("exp", x), y)
             case "log":
@@ -113,9 +132,27 @@ class Arithmetic:
                 return Parts(times(call("cos", x), call("cosh", y)), minus(times(call("sin", x), call("sinh", y))))
             case "sinh":
                 return Parts(times(call("sinh", x), call("cos", y)), times(call("cosh", x), call("sin", y)))
-            case "cosh":
-                return Parts(times(call("cosh", x), call("cos", y)), times(call("sinh", x), call("sin", y)))
-        return self.quotient(self.function(name.replace("tan", "sin"), z), self.function(name.replace("tan", "cos"), z))
+        return Parts(times(call("cosh", x), call("cos", y)), times(call("sinh", x), call("sin", y)))
+
+    def _root(self, x: s.Node, y: s.Node) -> Parts:
+        """With the angle a of x + i y, the root is sqrt|z| (cos(a/2) + i sin(a/2)).
+
+        Next to the cut that cosine is small, and the rounding of a would swamp it. So it is written as
+        (cos(a/2) (1 + cos a) + sin(a/2) sin a)/2, with cos a and sin a from the angle pi - a, which is small there.
+        """
+        size = self._shared(call("sqrt", call("hypot", x, y)))
+        half = self._shared(over(call("atan2", y, x), TWO))
+        from_cut = self._shared(call("atan2", y, minus(x)))
+        along = times(call("cos", half), plus(ONE, minus(call("cos", from_cut))))
+        across = times(call("sin", half), call("sin", from_cut))
+        return Parts(over(times(size, plus(along, across)), TWO), times(size, call("sin", half)))
+
+    def _tanh(self, x: s.Node, y: s.Node) -> Parts:
+        """(sinh x cosh x + i sin y cos y)/(sinh^2 x + cos^2 y), divided through by cosh^2 x so that none overflows."""
+        tanh, sech = (self._shared(call(name, x)) for name in ("tanh", "sech"))
+        sine, cosine = (self._shared(times(call(name, y), sech)) for name in ("sin", "cos"))
+        below = self._shared(squared_size(Parts(tanh, cosine)))
+        return Parts(over(tanh, below), over(times(sine, cosine), below))
 
     def _polar(self, size: s.Node, angle: s.Node) -> Parts:
         size, angle = self._shared(size), self._shared(angle)

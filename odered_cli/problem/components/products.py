@@ -79,6 +79,9 @@ class Products:
     def norm(self, tree: s.Node, a: Value) -> Value:
         if not (a.shape or a.is_complex):
             return made_of([a], (), lambda loop, _: Parts(call("abs", a.entry(loop, ()).re)))
+        if not a.shape:
+            size = made_of([a], (), lambda loop, _: self._arithmetic.function("abs", a.entry(loop, ())))
+            return size._replace(is_complex=False)
         squares = self._summed(tree, a.shape, lambda loop, _, k: Parts(squared_size(a.entry(loop, k))))
         return made_of([a], (), lambda loop, _: Parts(call("sqrt", squares(loop, ()).re)))._replace(is_complex=False)
 
