@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from odered_cli.backends.processors import check_chosen_processor
 from odered_cli.model.build import Model
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.solvers.core.dense_output import sample
@@ -23,6 +24,8 @@ class Backend:
     def __init__(self, model: Model, choice: str, announce: Callable[[str], None] | None = None) -> None:
         if choice not in BACKENDS:
             raise InputError(Fault("backend", None, f"unknown back end {choice!r}", "Choose auto, numpy or compiled."))
+        if choice != "numpy":
+            check_chosen_processor()
         self._memo, self._choice, self._announce = model.memo, choice, announce
         self.is_compiling = False
         self.name = "numpy"  # becomes "compiled" with the first compiled turn

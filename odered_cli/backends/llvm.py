@@ -4,8 +4,9 @@ import ctypes
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, NamedTuple
+
+from odered_cli.backends.processors import processor
 
 
 class Settings(NamedTuple):
@@ -111,35 +112,12 @@ class Code:
         return f"define {header} {{\n{body}\n}}"
 
 
-@cache
-def processor() -> tuple[str, str, str]:
-    """The target triple, the processor's name and its features."""
-    from llvmlite import binding
-
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list them on every platform
-        features = ""
-    return binding.get_process_triple(), binding.get_host_cpu_name(), features
-
-
-def _machine() -> Any:
-    from llvmlite import binding
-
-    triple, name, features = processor()
-    return binding.Target.from_triple(triple).create_target_machine(
-        cpu=name, features=features, opt=SETTINGS.level, jit=True
-    )
-
-
 def object_code(assembly: str, vectorises: bool = True) -> bytes:
     from llvmlite import binding
 
-    machine = _machine()
+    machine = processor().machine(SETTINGS.level)
     module = binding.parse_assembly(assembly)
-    module.triple, module.data_layout = processor()[0], str(machine.target_data)
+    module.triple, module.data_layout = processor().triple, str(machine.target_data)
     module.verify()
     tuning = binding.create_pipeline_tuning_options(speed_level=SETTINGS.level)
     tuning.loop_vectorization = vectorises
@@ -160,7 +138,7 @@ def load(code: bytes) -> Any:
     """llvmlite's engine, whose addresses hold as long as it lives."""
     from llvmlite import binding
 
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), processor().machine(SETTINGS.level))
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine
