@@ -16,11 +16,12 @@ from odered_cli.checks.initial import measure_initial
 from odered_cli.checks.residual import measure_residual
 from odered_cli.checks.result import DoesNotApply, Measurement, Result, Status, judge
 from odered_cli.checks.rows import read_rows
+from odered_cli.checks.shooting import measure_reduction
 from odered_cli.checks.subject import Subject
 from odered_cli.checks.trajectory import Trajectory
-from odered_cli.checks.verdict import INITIAL, Verdict
+from odered_cli.checks.verdict import INITIAL, REDUCTION, Verdict
 from odered_cli.problem.errors import Fault, InputError
-from odered_cli.problem.problem import Problem
+from odered_cli.problem.problem import Kind, Problem
 from odered_cli.problem.reading.overrides import ready_for, text_with_overrides
 from odered_cli.problem.settings import resolve
 from odered_cli.run.plans import tunes_itself
@@ -34,6 +35,7 @@ CHECKS: dict[str, Callable[[Trajectory, float], Measurement]] = {
     "backward": measure_backward,
     "residual": measure_residual,
     "exact": measure_exact,
+    REDUCTION: measure_reduction,
 }
 
 
@@ -73,6 +75,8 @@ def check(
         Verdict, required=required, threshold=threshold, kind=str(problem.kind), independent=problem.independent
     )
     names = required or tuple(asked)
+    if problem.kind is Kind.REDUCTION:
+        names += (REDUCTION,)
     with np.errstate(all="ignore"):  # a bad trajectory may overflow, and is judged for it
         if isinstance(trajectory, Solution):
             run, report = trajectory.run, trajectory.report

@@ -3,7 +3,7 @@
 import numpy as np
 
 from odered_cli.arrays import Array
-from odered_cli.checks.distance import distance
+from odered_cli.checks.distance import NUDGE, TRUSTED_ERROR, distance, nudge_of
 from odered_cli.checks.full_equation import FullEquation
 from odered_cli.checks.result import DoesNotApply, Measurement
 from odered_cli.checks.scipy_stepper import OutOfWork, ScipyStepper
@@ -11,14 +11,11 @@ from odered_cli.checks.trajectory import MOST_DENSE_VARIABLES, Trajectory
 from odered_cli.problem.problem import Kind
 from odered_cli.solvers.modes.spectrum import rates_of
 
-NUDGE = 1e-6  # between the two solutions that measure growth: above the integrator's error, and still linear
-TRUSTED_ERROR = 1e-9  # ten times the default tolerance; a leg ends before an error this small could fail it
 GROWTH_LIMITS = (10.0, 1e3)  # with less, legs are too short to show a drift; with more, the nudge is no longer small
 OWN_TOLERANCES = 50  # the integrator's error in its own tolerances; Radau's dense output comes to about 30
 MOST_FOLDINGS = 1000  # e-foldings of a plain equation's backward growth; that takes some 150 legs
 MOST_LEGS = 500
 MOST_BREAKDOWNS = 3
-GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples give the nudge a direction that no symmetry singles out
 
 
 def measure_backward(trajectory: Trajectory, threshold: float) -> Measurement:
@@ -146,9 +143,7 @@ class BackwardIntegration:
     def _nudged(self, jet: Array, row: int) -> Array:
         equation, nudged = self.stepper.equation, jet.copy()
         places = equation.state[equation.reduced]
-        weights = 0.5 + np.arange(len(places)) * GOLDEN_RATIO % 1
-        # Away from zero, which is where most domains end.
-        nudged[places] += np.copysign(NUDGE * weights * self.trajectory.sizes[:, row], jet[places])
+        nudged[places] += nudge_of(jet[places], self.trajectory.sizes[:, row])
         return nudged
 
     def _give_up(self, reason: str, row: int) -> None:

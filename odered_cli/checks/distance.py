@@ -9,10 +9,19 @@ from odered_cli.solvers.core.system import values_of
 STRETCHES = 20  # a value's neighbourhood is its own twentieth of the run and the two beside it
 SMALLEST_SHARE = 1e-2  # of a column's largest value; the tolerance promises no relative accuracy far below that
 CANCELLED_SHARE = 1e-6  # of the terms that cancel in a column: their rounding error then counts as 1e-10
+NUDGE = 1e-6  # between the two solutions that measure growth: above the integrator's error, and still linear
+TRUSTED_ERROR = 1e-9  # ten times the default tolerance; an error this small must fail no leg, however it is magnified
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples give the nudge a direction that no symmetry singles out
 
 
 def distance(first: Array, second: Array, sizes: Array) -> Array:
     return np.abs(first - second) / np.maximum(np.abs(first) + np.abs(second), sizes)
+
+
+def nudge_of(state: Array, sizes: Array) -> Array:
+    """A change of the state by a distance of about `NUDGE`. It leads away from zero, where most domains end."""
+    weights = 0.5 + np.arange(len(state)) * GOLDEN_RATIO % 1
+    return np.copysign(NUDGE * weights * sizes, state)
 
 
 def local_sizes(times: Array, values: Array) -> Array:

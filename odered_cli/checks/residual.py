@@ -12,7 +12,7 @@ from odered_cli.checks.curve import Curve
 from odered_cli.checks.defect import Defects, defects_of
 from odered_cli.checks.distance import distance
 from odered_cli.checks.result import DoesNotApply, Measurement
-from odered_cli.checks.shooting import measure_by_shooting
+from odered_cli.checks.shooting import Shooting
 from odered_cli.checks.trajectory import Trajectory
 from odered_cli.problem.problem import Kind
 
@@ -23,6 +23,7 @@ DEGREE = 7  # of the spline through rows; one of two degrees less shows its erro
 KNOTS_PER_TERM = 6  # of the guide's polynomials; closer rows add nothing, and their differences are noise
 FLOOR_MARGIN = 3.0  # both estimates of the interpolation error are rough
 NEIGHBOURS = 5  # an estimate may vanish by chance at one row, but not at this many
+BY_SHOOTING = "the solution jumps, so each row is held against the solution through an earlier one"
 PARTED = "the rows part from the problem's solution, and with both jumps and a delay a fault cannot be told from chaos"
 TOO_COARSE = "the rows are too coarse to tell a fault from interpolation error. Write more, with --every"
 
@@ -41,7 +42,7 @@ def measure_residual(trajectory: Trajectory, threshold: float) -> Measurement:
     if not trajectory.may_jump:
         return _measure_by_spline(trajectory)
     if trajectory.subject.problem.kind is not Kind.DELAY:
-        return measure_by_shooting(trajectory, threshold)
+        return replace(Shooting(trajectory, threshold).measure(), note=BY_SHOOTING)
     if not trajectory.guide.solved:
         raise DoesNotApply("events set the state, and the problem's own solution does not reach the last row")
     return Measurement(trajectory.times, errors, np.inf, obstacle=PARTED)

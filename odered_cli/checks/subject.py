@@ -11,7 +11,6 @@ from odered_cli.model.build import model_of
 from odered_cli.problem.problem import Problem, Settings
 from odered_cli.run import plans
 from odered_cli.run.integration import Integration
-from odered_cli.solvers.core.outcome import Outcome
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import Linearised, linearised_at
 
@@ -30,13 +29,13 @@ class Subject:
         self.jump_margin = JUMP_MARGIN * (plan.control.end - plan.control.origin)
         self.at_origin = Solver.at_origin(plan.system, plan.control, plan.constants, plan.state)
 
-    def solve_from(self, time: float, state: Array, end: float) -> Solver | None:
-        """The physical solution through a state, with jumps but no stops. None if it does not reach `end`."""
+    def integrate_from(self, time: float, state: Array, end: float) -> Integration:
+        """The physical solution through a state, with jumps but no stops. Its outcome says whether it reached `end`."""
         control = self.control._replace(origin=float(time), end=float(end), stops_at_events=False)
         integration = Integration.begun(self._plan._replace(control=control, state=np.array(state)), self._backend)
         while integration.is_running:
             integration.advance()
-        return integration.solver if integration.outcome is Outcome.COMPLETED else None
+        return integration
 
     def linearised(self, times: Array, slots: Array) -> Linearised:
         return linearised_at(self.system, times, slots, self.constants)

@@ -12,8 +12,10 @@ from odered_cli.checks.distance import least_sizes, local_sizes
 from odered_cli.checks.rows import Rows
 from odered_cli.checks.subject import Subject
 from odered_cli.model.tables import Slots
+from odered_cli.run.integration import Integration
 from odered_cli.run.run import Run
 from odered_cli.run.schedule import DEFAULT_ROWS
+from odered_cli.solvers.core.outcome import Outcome
 from odered_cli.solvers.core.system import values_of
 from odered_cli.solvers.modes.frozen import Frozen, freeze
 from odered_cli.solvers.modes.time_scales import slow_rate
@@ -63,13 +65,18 @@ class Trajectory:
         return self.subject.system.has_jumps and (not self.guide.solved or len(self.guide.jumps) > 0)
 
     @cached_property
+    def from_initial_values(self) -> Integration:
+        """A fresh and accurate solve of the problem, which heads for the last row."""
+        return self.subject.integrate_from(self.times[0], self.subject.initial, self.times[-1])
+
+    @cached_property
     def guide(self) -> Curve:
-        """A solution of the problem, which shows its rates, switches and pulses. No check takes it for the truth."""
+        """A solution of the problem, which shows its rates, switches and pulses."""
         if self.dense:
             return self.dense
         subject, end = self.subject, self.times[-1]
-        if solved := subject.solve_from(self.times[0], subject.initial, end):
-            return Curve(subject, end, solved)
+        if self.from_initial_values.outcome is Outcome.COMPLETED:
+            return Curve(subject, end, self.from_initial_values.solver)
         return Curve(subject, end, None, make_interp_spline(self.times, self.states.T, 3 if len(self.times) > 3 else 1))
 
     @cached_property
@@ -121,7 +128,8 @@ class Trajectory:
             # Differences of rows are too rough: an error in the acceleration shifts the velocity by tau times as much.
             # The reduction through the row has the right values, with all that they owe to the future.
             ahead = time[0] + (time[0] - self.times[0]) / max(row, DEFAULT_ROWS)
-            if not (solved := self.subject.solve_from(time[0], self.states[:, row], ahead)):
+            integration = self.subject.integrate_from(time[0], self.states[:, row], ahead)
+            if integration.outcome is not Outcome.COMPLETED:
                 return None
-            curve = Curve(self.subject, ahead, solved)
+            curve = Curve(self.subject, ahead, integration.solver)
         return np.where(np.isfinite(values), values, curve.derivatives(time, wanted)[:, 0])

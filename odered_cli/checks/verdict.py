@@ -11,7 +11,10 @@ from odered_cli.version import __version__
 
 REPORT_FORMAT = 1
 RUN_FAILED = "run_failed"
-INITIAL = "initial"  # the comparison of the first row, which is never enough for a pass
+INITIAL = "initial"
+REDUCTION = "reduction"
+# These are made unasked. They tell which solution a trajectory is, and are never enough for a pass.
+PRECONDITIONS = (INITIAL, REDUCTION)
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,8 @@ class Verdict:
             return RUN_FAILED
         if self._named(Status.FAILED):
             return Status.FAILED.value
-        passed = set(self._named(Status.PASSED)) - {INITIAL}
-        return (Status.PASSED if passed and passed.issuperset(self.required) else Status.INCONCLUSIVE).value
+        passed = set(self._named(Status.PASSED)).difference(PRECONDITIONS)
+        return (Status.PASSED if passed and not self._undecided else Status.INCONCLUSIVE).value
 
     @property
     def passed(self) -> bool:
@@ -50,7 +53,7 @@ class Verdict:
         if self.has_run_failed and self.run_report:
             return f"nothing was checked: the run {self.run_report['message']}"
         if self.status == Status.INCONCLUSIVE:
-            undecided = [name for name in self.required if self.results[name].status is not Status.PASSED]
+            undecided = self._undecided
             return f"no verdict: {' and '.join(undecided)} cannot decide" if undecided else "no check can decide"
         decisive = [self.results[name] for name in self._named(Status(self.status))]
         worst = max(decisive, key=lambda result: result.largest_error or 0.0)
@@ -77,7 +80,9 @@ class Verdict:
 
     @property
     def curves(self) -> dict[str, Result]:
-        return {name: result for name, result in self.results.items() if name != INITIAL and len(result.times)}
+        return {
+            name: result for name, result in self.results.items() if name not in PRECONDITIONS and len(result.times)
+        }
 
     def rows(self) -> Iterator[list[float | None]]:
         """The curves side by side: t, then each one's error, or None where it has none."""
@@ -85,6 +90,14 @@ class Verdict:
         for time in sorted(set().union(*errors), reverse=self.span[1] < self.span[0]):
             cells = (curve.get(time, np.nan) for curve in errors)
             yield [time, *(None if np.isnan(cell) else cell for cell in cells)]
+
+    @property
+    def _undecided(self) -> list[str]:
+        """The checks that a pass needs and lacks. A closed form, too, can say which solution is the reduction."""
+        passed, needed = self._named(Status.PASSED), list(self.required)
+        if REDUCTION in self.results and "exact" not in passed:
+            needed.append(REDUCTION)
+        return [name for name in needed if name not in passed]
 
     def _named(self, status: Status) -> list[str]:
         return [name for name, result in self.results.items() if result.status is status]
