@@ -29,7 +29,17 @@ from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import System
 
 PACKAGE = Path(__file__).parent.parent
-SHARED_AT_POINT, SHARED_AT_POINTS = ("start",), ("offsets", "signals", "history")  # `march` calls them itself
+# The routines that `march` and the other shared kernels call.
+SHARED_AT_POINT = ("start", "equation_hidden", "signal_hidden", "history_hidden")
+SHARED_AT_POINTS = (
+    "offsets",
+    "signals",
+    "history",
+    "equation_operands",
+    "signal_operands",
+    "history_operands",
+    "rights_with_noise",
+)
 
 
 class SolverCode(NamedTuple):

@@ -18,7 +18,8 @@ from odered_cli.model.tables import UNLOCKED
 from odered_cli.problem.language.functions import SPECIAL_FUNCTIONS
 
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
-INTRINSICS = ("sqrt", "fabs")  # single instructions; every other function is the C library's
+# These take an instruction or two. Every other function is the C library's.
+INTRINSICS = {"sqrt": "sqrt", "fabs": "fabs", "fmin": "minnum", "fmax": "maxnum"}
 LEAVES = (*NUMBERS, "time", "slot", "constant", "index")  # cheaper to read again than to keep
 LONGEST_VECTORISED = 3000  # nodes; the vectoriser's time grows faster than a routine's length
 PARAMETERS = (
@@ -164,7 +165,7 @@ class _Routine:
             return result
         if node.operation in SPECIAL_FUNCTIONS:
             return special.call(code, node.operation, operands)
-        name = f"llvm.{node.operation}.f64" if node.operation in INTRINSICS else node.operation
+        name = f"llvm.{INTRINSICS[node.operation]}.f64" if node.operation in INTRINSICS else node.operation
         return code.call_c(name, "double", *(("double", operand) for operand in operands), is_pure=True)
 
     def _interval(self, knots: Sequence[float], argument: str) -> str:

@@ -30,11 +30,15 @@ def _total(values: Any, table: Any, length: int | None) -> Array:
 
 FOR_FLOATS = {name: getattr(FLOATS if name in FUNCTIONS else math, name) for name in LIBRARY} | {
     "select": FLOATS.select,
+    "fmin": lambda a, b: a if a <= b or b != b else b,
+    "fmax": lambda a, b: a if a >= b or b != b else b,
     "lock": lambda side, switch: switch if side == UNLOCKED else side,
 }
 FOR_ARRAYS = {name: getattr(on_arrays(), name) for name in LIBRARY} | {
     "select": on_arrays().select,
     "lock": lambda side, switch: np.where(side == UNLOCKED, switch, side),
+    "fmin": np.fmin,
+    "fmax": np.fmax,
     "total": _total,
 }
 

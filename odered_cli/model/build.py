@@ -10,12 +10,12 @@ import numpy as np
 from odered_cli.arrays import Indices
 from odered_cli.model import tables
 from odered_cli.model.derivatives import Gradient, combined, derivative, differentiator, slot_seed, sparsity, spread
+from odered_cli.model.enclosures import Enclosure, can_be_steep, enclosure_of
 from odered_cli.model.graph import Node, Table, behind, entries_of, rewriting, unknowns_in
 from odered_cli.model.jumps import Jumps
 from odered_cli.model.lookups import excursions
 from odered_cli.model.lowering import Lowering, table_of
 from odered_cli.model.placement import Placement, switches_in
-from odered_cli.model.pulses import pulse_watches
 from odered_cli.model.rounding import rounding_bounds
 from odered_cli.model.rows import Block, in_turn, stacked
 from odered_cli.model.series import taylor_coefficients
@@ -46,6 +46,13 @@ class Routines(NamedTuple):
     jacobian: Sequence[Node]
     offsets: Sequence[Node]
     signals: Sequence[Node]
+    equation_operands: Sequence[Node]
+    equation_hidden: Sequence[Node]
+    signal_operands: Sequence[Node]
+    signal_hidden: Sequence[Node]
+    history_operands: Sequence[Node]
+    history_hidden: Sequence[Node]
+    rights_with_noise: Sequence[Node]
     history: Sequence[Node]
     history_switches: Sequence[Node]
     taylor: Sequence[Node]
@@ -145,7 +152,6 @@ class _Builder:
         intervals = [at for at in switches_in(output for output, _ in self.outputs) if at.operation == "interval"]
         self.switches = [*dict.fromkeys([*switches_in([*self.rights, *self.jumps.named]), *intervals])]
         placement.place_locks(self.switches)
-        self.watches = pulse_watches([*self.rights, *self.jumps.named, *self._histories_as_read()])
         self.history_orders = 1 + max(slot.order for slot in placement.slots) if problem.kind is Kind.DELAY else 0
 
     def _varied_outputs(self) -> list[Block]:
@@ -184,11 +190,15 @@ class _Builder:
             for at, (rows, slots, _) in zip(partials, blocks, strict=True)
             if table.surplus[slots].any() and rows[0] // own == table.variable[slots[0]] // own
         ]
-        watched = in_turn([*self.switches, *self.watches, *self.events, *(shift.formula for shift in placement.shifts)])
+        watched = in_turn([*self.switches, *self.events, *(shift.formula for shift in placement.shifts)])
         conditions = [at.operands[0] if at.operation == "interval" else at for at in self.switches]
-        values = [*map(free, [*conditions, *self.watches, *self.events]), *(self.graph.time + at for at in offsets)]
+        values = [*map(free, [*conditions, *self.events]), *(self.graph.time + at for at in offsets)]
         signals = [Block(value, rows) for value, (_, rows) in zip(values, watched, strict=True)]
         history = self._closed_forms("history", self.history_orders)
+        past = [Block(placement.signed(free(at), rows[0] % self.history_orders), rows) for at, rows in history]
+        in_equations = self._enclosure(self._enclosed_rights(), offsets, holds_switches=True)
+        in_signals = self._enclosure(signals, offsets)
+        in_history = self._enclosure(past, offsets)
         has_integrals, seeds = self.lowering.has_integrals, self._seeds()
         routines = Routines(
             flow=flow,
@@ -200,9 +210,14 @@ class _Builder:
             jacobian=stacked(tops, partials),
             offsets=self._with_newton_steps(offsets, gradient_of),
             signals=stacked(signals, [Block(noise_of(signal), rows) for signal, rows in signals]),
-            history=stacked(
-                [Block(placement.signed(free(at), rows[0] % self.history_orders), rows) for at, rows in history]
-            ),
+            equation_operands=in_equations.operands,
+            equation_hidden=in_equations.hidden,
+            signal_operands=in_signals.operands,
+            signal_hidden=in_signals.hidden,
+            history_operands=in_history.operands,
+            history_hidden=in_history.hidden,
+            rights_with_noise=stacked(tops, noise) if in_equations.hidden else [],
+            history=stacked(past),
             history_switches=[free(_with_a_sign(at)) for at in self.jumps.history_switches],
             excursions=self._excursions([form for form, _ in history]),
             taylor=[] if has_integrals else self._taylor(flow),
@@ -229,8 +244,8 @@ class _Builder:
         np.maximum.at(full_orders, partials.variable, partials.order)
         formulas = [shift.formula for shift in placement.shifts]
         read = slots.chosen(slice(self.read_slots))
-        switches, watches = (integers([node.rows for node in nodes]) for nodes in (self.switches, self.watches))
-        first_event, events = int(switches.sum() + watches.sum()), self.jumps.table(self.switches)
+        switches = integers([node.rows for node in self.switches])
+        first_event, events = int(switches.sum()), self.jumps.table(self.switches)
         return Layout(
             orders=orders,
             full_orders=full_orders,
@@ -247,7 +262,6 @@ class _Builder:
             partials=partials,
             singular_entries=singular,
             is_read=np.isin(np.arange(len(placement.slots)), read_slots),
-            watch_kinds=np.repeat(integers([*self.watches.values()]), watches),
             knots=self._knots(switches),
             events=events,
             copies=self.problem.copies,
@@ -267,6 +281,7 @@ class _Builder:
             ),
             shifts_are_constant=not any(formula.varies for formula in formulas),
             has_jumps=self.jumps.are_any,
+            equation_has_features=can_be_steep([self.placement.free(right) for right in self.rights]),
             is_autonomous=self.graph.time
             not in behind(map(placement.free, [*self.rights, *formulas[: self.equation_shifts]])),
         )
@@ -332,7 +347,7 @@ class _Builder:
 
     def _taylor(self, flow: list[Node]) -> list[Node]:
         """Nothing unless this is a small, smooth, plain ODE. The unit of time is read from the slot after the state."""
-        is_smooth = self.problem.kind is Kind.ODE and not (self.switches or self.watches)
+        is_smooth = self.problem.kind is Kind.ODE and not self.switches
         most = MOST_TAYLOR_OPERATIONS * self.problem.copies
         if not is_smooth or len(nodes := behind(flow)) > most or any(at.length for at in nodes):
             return []
@@ -392,24 +407,17 @@ class _Builder:
             ]
         return gradients
 
-    def _histories_as_read(self) -> list[Node]:
-        """Each history at each shifted time that reads it: a pulse there is a pulse in the right side."""
-        histories = self._section("history", self.problem.variables)
-        read = [
-            at
-            for at, slots in self.placement.slot_of.items()
-            if histories and at.operation == "variable" and entries_of(slots).min() < self.equation_slots
-        ]
-        owners = np.full(len(self.orders), -1)
-        for number, (_, variables) in enumerate(histories):
-            owners[variables] = number
-        return [
-            self.lowering.shifted(histories[owner].node, at.operands[0])
-            for at in read
-            if at.operands[0] is not self.graph.time
-            for owner in np.unique(owners[entries_of(at.detail[0])])
-            if owner >= 0
-        ]
+    def _enclosed_rights(self) -> list[Block]:
+        """A tangent's equation has no feature that the solution's lacks. A sensitivity's may, as to a height of 0."""
+        has_names = self.problem.variation and self.problem.variation.names
+        varied = self.varied if has_names else [Block(self.graph.zero, rows) for _, rows in self.varied]
+        return [Block(self.placement.free(right), rows) for right, rows in (*self.equations, *varied)]
+
+    def _enclosure(self, blocks: list[Block], offsets: list[Node], holds_switches: bool = False) -> Enclosure:
+        read = [at for at in behind([*(block.node for block in blocks), *offsets]) if at.operation == "slot"]
+        shifts = {slot: self.placement.first_slot(slot.detail).shift for slot in read}
+        offset_of = {slot: offsets[shift] for slot, shift in shifts.items() if shift >= 0}
+        return enclosure_of(blocks, len(self.placement.slots), offset_of, holds_switches)
 
     def _closed_forms(self, section: str, count: int) -> list[Block]:
         """`count` derivatives, from the zeroth up, of each variable's `history` or `exact`; NaN without one."""

@@ -23,7 +23,8 @@ DIRECTION = -4  # t is DIRECTION * (the solver's time) + TIME_ORIGIN
 TIME_ORIGIN = -3  # 0, except in the prelude to a steep start
 ITERATION = -2  # the paper's
 IS_REFERENCE = -1  # 1 in the reference pass, and else 0
-ARGUMENT, DENOMINATOR = 0, 1  # the kinds of watched expression; see `pulses`
+STATISTICS = 3  # of the samples of each operand of an enclosure, in this order:
+LOW, HIGH, JUMP = range(STATISTICS)  # the ends of their range, and the largest difference between neighbours
 TAYLOR_DEGREE = 20  # measured fastest from rtol 1e-10 down, since vector lanes make the convolutions cheap
 
 
@@ -108,7 +109,7 @@ class Events:
 
 @dataclass(frozen=True)
 class Layout:
-    """A model's sizes and tables. Its *signals* are the switches, the watches, the events and the shifted times."""
+    """A model's sizes and tables. Its *signals* are the switches, the events and the shifted times."""
 
     orders: Integers  # the reduced order of each variable
     full_orders: Integers  # the highest derivative of it that the equations read
@@ -120,7 +121,6 @@ class Layout:
     partials: Partials
     singular_entries: Integers  # those of them in a derivative at or above the reduced order, in a diagonal block
     is_read: Flags  # each slot, by a right side or a shift
-    watch_kinds: Integers
     knots: Knots
     events: Events
     # 1, and one more for each direction of a variation. Variable v of copy c is number c * (variables / copies) + v,
@@ -141,4 +141,5 @@ class Layout:
     shifts_are_nested: bool  # a shift depends on a shifted value
     shifts_are_constant: bool
     has_jumps: bool
+    equation_has_features: bool  # a right side holds a function that can be steep; see `enclosures`
     is_autonomous: bool

@@ -56,7 +56,7 @@ def answer_plan(problem: Problem, settings: Settings, tightness: float) -> Plan:
     system = system_of(model_of(problem))
     method = _automatic(system, is_reduction) if settings.method == "auto" else settings.method
     if method == "taylor" and not system.taylor.size:
-        cause = "taylor solves only small plain ODEs with no switch and no pulse-like function"
+        cause = "taylor solves only small plain ODEs with no switch and no integral"
         raise InputError(Fault(problem.source, problem.lines.get(("solver", "method")), cause, "Use --method auto."))
     has_iterates = is_reduction or (problem.kind is Kind.ODE and (problem.uses_iteration or problem.zeroth_order))
     is_last_try = tightness <= least_tightness(settings) < FIRST_TIGHTNESS and tunes_itself(settings)

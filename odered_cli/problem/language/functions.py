@@ -21,17 +21,37 @@ class Builtin(NamedTuple):
     formula: Formula | None = None  # from (m, the arguments)
     arguments: int | None = 1  # None for two or more
     aliases: tuple[str, ...] = ()
-    is_sharp: bool = False  # it can turn a smooth argument into a narrow pulse or front
     in_scipy: str | Formula | None = None  # its name in `scipy.special`, or its value from (that module, the arguments)
     orders: int = 0  # its first arguments, which must be constants; `slopes` are in the others
+    # For its range: it is monotone in each argument, except at these turning points, poles and ends of its domain.
+    turns: tuple[float, ...] = ()
+    # Or, for a wave, from (m, the arguments): a range of this width about there has no pole and at most one turn.
+    span: Formula | None = None
+    bound: float = math.inf  # on a wave's size
 
 
-def _smooth(slope: Formula, *aliases: str, is_sharp: bool = False) -> Builtin:
-    return Builtin((slope,), aliases=aliases, is_sharp=is_sharp)
+def _smooth(slope: Formula, *aliases: str, **shape: Any) -> Builtin:
+    return Builtin((slope,), aliases=aliases, **shape)
 
 
-def _special(in_scipy: str | Formula, slope: Formula, orders: int = 0) -> Builtin:
-    return Builtin((slope,), arguments=orders + 1, in_scipy=in_scipy, orders=orders)
+def _special(in_scipy: str | Formula, slope: Formula, orders: int = 0, **shape: Any) -> Builtin:
+    return Builtin((slope,), arguments=orders + 1, in_scipy=in_scipy, orders=orders, **shape)
+
+
+def _under_half_a_period(*_: Any) -> int:
+    """The turning points of a sine are pi apart, and those of a Bessel function more than 3."""
+    return 3
+
+
+def _airy_span(m: Any, x: Any) -> Any:
+    """To the right of 0 they are monotone. To the left their turning points are pi / sqrt(-x) apart."""
+    return m.select(x, 2 / m.sqrt(1 - x), 2, 2 + 2 * x)
+
+
+def _gamma_span(m: Any, *arguments: Any) -> Any:
+    """Less than the distance to the nearest pole, which lie at 0 and the negative whole numbers."""
+    x = arguments[-1]
+    return m.select(x, m.abs(m.sin(m.pi * x)) / m.pi, 0, x)
 
 
 def _lambertw(special: Any, x: Any) -> Any:
@@ -43,57 +63,68 @@ def _lambertw(special: Any, x: Any) -> Any:
 # Each slope is a form that is regular wherever the function is (DLMF 10.6, 10.29, 15.5, 16.3 and 19.5). The ones that
 # come from the functions' differential equations would be 0/0 at x = 0.
 SPECIAL_FUNCTIONS = {
-    "besselj": _special("jv", lambda m, _, n, x: (m.besselj(n - 1, x) - m.besselj(n + 1, x)) / 2, 1),
-    "bessely": _special("yv", lambda m, _, n, x: (m.bessely(n - 1, x) - m.bessely(n + 1, x)) / 2, 1),
-    "besseli": _special("iv", lambda m, _, n, x: (m.besseli(n - 1, x) + m.besseli(n + 1, x)) / 2, 1),
-    "besselk": _special("kv", lambda m, _, n, x: -(m.besselk(n - 1, x) + m.besselk(n + 1, x)) / 2, 1),
-    "airyai": _special(lambda special, x: special.airy(x)[0], lambda m, _, x: m.airyaiprime(x)),
-    "airyaiprime": _special(lambda special, x: special.airy(x)[1], lambda m, _, x: x * m.airyai(x)),
-    "airybi": _special(lambda special, x: special.airy(x)[2], lambda m, _, x: m.airybiprime(x)),
-    "airybiprime": _special(lambda special, x: special.airy(x)[3], lambda m, _, x: x * m.airybi(x)),
-    "gamma": _special("gamma", lambda m, y, x: y * m.polygamma(0, x)),
-    "polygamma": _special("polygamma", lambda m, _, n, x: m.polygamma(n + 1, x), 1),
-    "lambertw": _special(_lambertw, lambda m, y, x: m.exp(-y) / (1 + y)),
-    "ellipk": _special("ellipk", lambda m, _, x: m.pi / 8 * m.hyp2f1(3 * HALF, 3 * HALF, 2, x)),
-    "ellipe": _special("ellipe", lambda m, _, x: -m.pi / 8 * m.hyp2f1(HALF, 3 * HALF, 2, x)),
-    "hyp0f1": _special("hyp0f1", lambda m, _, b, x: m.hyp0f1(b + 1, x) / b, 1),
-    "hyp2f1": _special("hyp2f1", lambda m, _, a, b, c, x: a * b / c * m.hyp2f1(a + 1, b + 1, c + 1, x), 3),
+    "besselj": _special(
+        "jv", lambda m, _, n, x: (m.besselj(n - 1, x) - m.besselj(n + 1, x)) / 2, 1, span=_under_half_a_period
+    ),
+    "bessely": _special(
+        "yv", lambda m, _, n, x: (m.bessely(n - 1, x) - m.bessely(n + 1, x)) / 2, 1, span=_under_half_a_period
+    ),
+    "besseli": _special("iv", lambda m, _, n, x: (m.besseli(n - 1, x) + m.besseli(n + 1, x)) / 2, 1, turns=(0,)),
+    "besselk": _special("kv", lambda m, _, n, x: -(m.besselk(n - 1, x) + m.besselk(n + 1, x)) / 2, 1, turns=(0,)),
+    "airyai": _special(lambda special, x: special.airy(x)[0], lambda m, _, x: m.airyaiprime(x), span=_airy_span),
+    "airyaiprime": _special(lambda special, x: special.airy(x)[1], lambda m, _, x: x * m.airyai(x), span=_airy_span),
+    "airybi": _special(lambda special, x: special.airy(x)[2], lambda m, _, x: m.airybiprime(x), span=_airy_span),
+    "airybiprime": _special(lambda special, x: special.airy(x)[3], lambda m, _, x: x * m.airybi(x), span=_airy_span),
+    "gamma": _special("gamma", lambda m, y, x: y * m.polygamma(0, x), span=_gamma_span),
+    "polygamma": _special("polygamma", lambda m, _, n, x: m.polygamma(n + 1, x), 1, span=_gamma_span),
+    "lambertw": _special(_lambertw, lambda m, y, x: m.exp(-y) / (1 + y), turns=(math.nextafter(-1 / math.e, 0),)),
+    "ellipk": _special("ellipk", lambda m, _, x: m.pi / 8 * m.hyp2f1(3 * HALF, 3 * HALF, 2, x), turns=(1,)),
+    "ellipe": _special("ellipe", lambda m, _, x: -m.pi / 8 * m.hyp2f1(HALF, 3 * HALF, 2, x), turns=(1,)),
+    "hyp0f1": _special(
+        "hyp0f1", lambda m, _, b, x: m.hyp0f1(b + 1, x) / b, 1, span=lambda m, b, x: 2 * m.sqrt(1 + m.abs(x))
+    ),
+    "hyp2f1": _special(
+        "hyp2f1",
+        lambda m, _, a, b, c, x: a * b / c * m.hyp2f1(a + 1, b + 1, c + 1, x),
+        3,
+        span=lambda m, a, b, c, x: m.abs(1 - x) / (1 + m.abs(a) + m.abs(b)),
+    ),
     "sinc": Builtin(formula=lambda m, x: m.hyp0f1(3 * HALF, -x * x / 4)),  # sin(x)/x
 }
 FUNCTIONS = {
-    "sqrt": _smooth(lambda m, y, x: 1 / (2 * y)),
+    "sqrt": _smooth(lambda m, y, x: 1 / (2 * y), turns=(0,)),
     "cbrt": _smooth(lambda m, y, x: 1 / (3 * y * y)),
-    "exp": _smooth(lambda m, y, x: y, is_sharp=True),
-    "expm1": _smooth(lambda m, y, x: m.exp(x), is_sharp=True),
-    "log": _smooth(lambda m, y, x: 1 / x, "ln"),
-    "log1p": _smooth(lambda m, y, x: 1 / (1 + x)),
-    "log10": _smooth(lambda m, y, x: 1 / (x * m.log(10))),
-    "log2": _smooth(lambda m, y, x: 1 / (x * m.log(2))),
-    "sin": _smooth(lambda m, y, x: m.cos(x)),
-    "cos": _smooth(lambda m, y, x: -m.sin(x)),
-    "tan": _smooth(lambda m, y, x: 1 + y * y),
+    "exp": _smooth(lambda m, y, x: y),
+    "expm1": _smooth(lambda m, y, x: m.exp(x)),
+    "log": _smooth(lambda m, y, x: 1 / x, "ln", turns=(0,)),
+    "log1p": _smooth(lambda m, y, x: 1 / (1 + x), turns=(-1,)),
+    "log10": _smooth(lambda m, y, x: 1 / (x * m.log(10)), turns=(0,)),
+    "log2": _smooth(lambda m, y, x: 1 / (x * m.log(2)), turns=(0,)),
+    "sin": _smooth(lambda m, y, x: m.cos(x), span=_under_half_a_period, bound=1),
+    "cos": _smooth(lambda m, y, x: -m.sin(x), span=_under_half_a_period, bound=1),
+    "tan": _smooth(lambda m, y, x: 1 + y * y, span=lambda m, x: 2 * m.abs(m.cos(x))),
     "cot": Builtin(formula=lambda m, x: m.cos(x) / m.sin(x)),
     "sec": Builtin(formula=lambda m, x: 1 / m.cos(x)),
     "csc": Builtin(formula=lambda m, x: 1 / m.sin(x), aliases=("cosec",)),
-    "asin": _smooth(lambda m, y, x: 1 / m.sqrt(1 - x * x), "arcsin"),
-    "acos": _smooth(lambda m, y, x: -1 / m.sqrt(1 - x * x), "arccos"),
-    "atan": _smooth(lambda m, y, x: 1 / (1 + x * x), "arctan", is_sharp=True),
+    "asin": _smooth(lambda m, y, x: 1 / m.sqrt(1 - x * x), "arcsin", turns=(-1, 1)),
+    "acos": _smooth(lambda m, y, x: -1 / m.sqrt(1 - x * x), "arccos", turns=(-1, 1)),
+    "atan": _smooth(lambda m, y, x: 1 / (1 + x * x), "arctan"),
     "atan2": Builtin(
         (lambda m, _, y, x: x / (x * x + y * y), lambda m, _, y, x: -y / (x * x + y * y)), None, 2, ("arctan2",)
     ),
-    "sinh": _smooth(lambda m, y, x: m.cosh(x), is_sharp=True),
-    "cosh": _smooth(lambda m, y, x: m.sinh(x), is_sharp=True),
-    "tanh": _smooth(lambda m, y, x: 1 - y * y, is_sharp=True),
+    "sinh": _smooth(lambda m, y, x: m.cosh(x)),
+    "cosh": _smooth(lambda m, y, x: m.sinh(x), turns=(0,)),
+    "tanh": _smooth(lambda m, y, x: 1 - y * y),
     "coth": Builtin(formula=lambda m, x: 1 / m.tanh(x)),
     # Their slopes are given so that a far tail is 0, and not infinity over infinity.
-    "sech": Builtin((lambda m, y, x: -y * m.tanh(x),), lambda m, x: 1 / m.cosh(x), is_sharp=True),
+    "sech": Builtin((lambda m, y, x: -y * m.tanh(x),), lambda m, x: 1 / m.cosh(x)),
     "csch": Builtin((lambda m, y, x: -y / m.tanh(x),), lambda m, x: 1 / m.sinh(x)),
     "asinh": _smooth(lambda m, y, x: 1 / m.sqrt(x * x + 1), "arcsinh", "arsinh"),
-    "acosh": _smooth(lambda m, y, x: 1 / m.sqrt(x * x - 1), "arccosh", "arcosh"),
-    "atanh": _smooth(lambda m, y, x: 1 / (1 - x * x), "arctanh", "artanh"),
-    "erf": _smooth(lambda m, y, x: 2 / m.sqrt(m.pi) * m.exp(-x * x), is_sharp=True),
-    "erfc": _smooth(lambda m, y, x: -2 / m.sqrt(m.pi) * m.exp(-x * x), is_sharp=True),
-    "hypot": Builtin((lambda m, r, x, y: x / r, lambda m, r, x, y: y / r), arguments=2),
+    "acosh": _smooth(lambda m, y, x: 1 / m.sqrt(x * x - 1), "arccosh", "arcosh", turns=(1,)),
+    "atanh": _smooth(lambda m, y, x: 1 / (1 - x * x), "arctanh", "artanh", turns=(-1, 1)),
+    "erf": _smooth(lambda m, y, x: 2 / m.sqrt(m.pi) * m.exp(-x * x)),
+    "erfc": _smooth(lambda m, y, x: -2 / m.sqrt(m.pi) * m.exp(-x * x)),
+    "hypot": Builtin((lambda m, r, x, y: x / r, lambda m, r, x, y: y / r), arguments=2, turns=(0,)),
     "abs": Builtin(formula=lambda m, x: m.select(x, -x, x, x), aliases=("fabs",)),
     "sign": Builtin(formula=lambda m, x: m.select(x, -1, 0, 1), aliases=("sgn",)),
     "step": Builtin(formula=lambda m, x: m.select(x, 0, 1, 1), aliases=("heaviside", "Heaviside")),

@@ -20,6 +20,7 @@ from odered_cli.solvers.collocation.resolvent import (
     resolvents_at,
 )
 from odered_cli.solvers.collocation.window import Window, fit_variable, publish
+from odered_cli.solvers.core.features import may_hide_features
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import evaluate_many, largest, per_copy
@@ -52,7 +53,7 @@ def picard_iteration(solver: Solver, window: Window, piece: int, may_be_weak: bo
     for iteration in range(MOST_ITERATIONS):
         fill_nodes(solver, window, nodes)
         evaluate_many(system.rights, nodes.times, nodes.slots, solver.constants, rights)
-        if iteration == 0 and len(system.watch_kinds) > 0 and window.single_additions == 0:
+        if iteration == 0 and may_hide_features(solver) and window.single_additions == 0:
             _note_surges(solver, window, piece, rights)
         if iteration == 0 and not may_be_weak and may_have_resolvents(solver):
             resolvents = resolvents_at(solver, window, nodes)

@@ -41,7 +41,8 @@ def prepare(solver: Solver, integrate: Callable[[Solver], Outcome], shared: dict
     error = jet.error if jet else 1.0
     if has_merged(system, frozen):
         return Start(Outcome.MODES_MERGE, True, error)
-    may_hide_a_push = system.first_event > 0  # a jet sees nothing of a switch or a pulse just behind it
+    # A jet sees nothing of a switch or a pulse just behind it.
+    may_hide_a_push = system.switches > 0 or system.equation_has_features
     only_decays = frozen.fast.runaway_rate == np.inf and not frozen.fast.oscillates
     is_jet_in_doubt = error > max(EXACT_JET, JET_SHARE * control.rtol) or may_hide_a_push
     if only_decays and is_jet_in_doubt and _run_into_past(solver, width, error, integrate):

@@ -108,9 +108,11 @@ def _elements_worth_waiting(solver: Solver, window: Window) -> int:
 def _solve_if_needed(solver: Solver, window: Window) -> bool:
     """With no runaway, later elements do not act on earlier ones, and each was solved as it was added."""
     is_needed = window.has_rough_elements or holds_runaway(solver, window)
-    window.unsolved, window.has_rough_elements = 0, False
+    window.unsolved = 0
     window.single_additions = max(window.single_additions - 1, 0)
-    if is_needed and not solve_window(solver, window):
+    has_failed = is_needed and not solve_window(solver, window)
+    window.has_rough_elements = False
+    if has_failed:
         return False
     if is_needed and feels_old_end(solver, window):
         factor = width_factor(window, window.elements.truncation[length_of(solver) - 1])

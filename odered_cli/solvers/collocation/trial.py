@@ -6,6 +6,7 @@ import numpy as np
 
 from odered_cli.arrays import TINY
 from odered_cli.solvers.collocation.defects import GOOD_GUESS
+from odered_cli.solvers.collocation.features import is_calm_behind, sound_share
 from odered_cli.solvers.collocation.first_element import has_lasting_modes
 from odered_cli.solvers.collocation.gauss_newton import FAILED, solve_new_element
 from odered_cli.solvers.collocation.linearise import linearise, note_time_scales
@@ -23,7 +24,6 @@ from odered_cli.solvers.collocation.window import (
 )
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.shifts import unlocked_slots
-from odered_cli.solvers.core.signals import may_hide_pulse
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import evaluate, largest, values_of
 
@@ -61,7 +61,7 @@ def try_element(solver: Solver, window: Window, piece: int) -> Trial:
     elements.is_weak[element] = (
         iterate.has_converged and keeps_locks(window, element) and is_weak(solver, window, iterate.nodes)
     )
-    if is_smooth and elements.is_weak[element]:
+    if is_smooth and elements.is_weak[element] and (piece > 0 or solver.is_prepared or is_calm_behind(solver)):
         measure_weak(solver, window, piece, iterate)
     elif not solver.is_prepared and has_lasting_modes(solver):
         return Trial(False, False, True, 1.0, True)
@@ -91,8 +91,9 @@ def _verdict(solver: Solver, window: Window, piece: int) -> Trial:
         or (is_guess and element > 0 and feels_old_end(solver, window))
     ):
         return Trial(False, True, is_finite, width_factor(window, error), False)
-    if may_hide_pulse(solver, piece):
-        return Trial(False, True, is_finite, MOST_SHRINK, False)
+    share = sound_share(solver, window, piece)
+    if share < 1:
+        return Trial(False, True, is_finite, share, False)
     return Trial(True, True, is_finite, width_factor(window, elements.truncation[element]), False)
 
 

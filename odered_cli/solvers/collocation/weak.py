@@ -28,8 +28,8 @@ def joins_smoothly(solver: Solver, window: Window, piece: int) -> bool:
     elements, element = window.elements, piece - solver.dense.count
     if solver.system.history_orders > 0:
         return False
-    if element == 0:  # a switch or a pulse just before the start may have left a decaying mode
-        return piece == 0 and (solver.is_prepared or solver.system.first_event == 0)
+    if element == 0:  # a switch just before the start may have left a decaying mode
+        return piece == 0 and (solver.is_prepared or solver.system.switches == 0)
     return keeps_locks(window, element) and (elements.is_weak[element - 1] or not elements.needs_past[element - 1])
 
 

@@ -1,7 +1,8 @@
-"""Following scalar signals along a piece: where they first leave a band, and whether they hide a pulse.
+"""Following scalar signals along a piece: where they first leave a band.
 
 A signal is sampled at Chebyshev points of an interval. Since |T_k| <= 1, it lies within the sum of its coefficients'
 sizes of their first, and likewise its slope. So an interval is either clear of the band's ends, or monotone, or halved.
+What may lie between the samples is bounded by the signal's enclosure, and counts against it.
 """
 
 from typing import NamedTuple
@@ -9,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from odered_cli.arrays import EPSILON, Integers, Matrix, Vector
-from odered_cli.model.tables import ARGUMENT, Knots
+from odered_cli.model.tables import Knots
 from odered_cli.solvers.core.chebyshev import differentiation, interpolation
 from odered_cli.solvers.core.dense_output import locate
+from odered_cli.solvers.core.hidden import hidden_in, stretch_of
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.shifts import all_slots
-from odered_cli.solvers.core.solver import FIRST_MOTION_IN_T, Bands, Solver
+from odered_cli.solvers.core.solver import Bands, Solver
 from odered_cli.solvers.core.system import largest, values_of
 
 SAMPLES = 19  # about as many as a piece has terms
@@ -27,10 +29,6 @@ BLURRED_ZERO = 1e-11  # of the signal's size in the piece
 KINK = 60.0  # a corner between two samples can reach this many times the series' last terms beyond it
 BISECTIONS = 20_000  # in one search; ends it on a signal that is all noise
 ROOT_ITERATIONS = 60  # enough for bisection alone to use up a double's digits
-UNDERFLOW = 750.0  # exp(-750) is 0, so larger arguments all look alike
-WIDEST_ARGUMENT = 2.0  # in asinh(g/2) over one step: a Gaussian gets a step for every five widths at its crest
-WIDEST_DENOMINATOR = 50.0  # largest over smallest, within one step
-SHORTEST_WATCHED = 1e-13  # of the whole run; a denominator that reaches zero must not halve steps for ever
 
 
 class Samples(NamedTuple):
@@ -100,6 +98,16 @@ def _sampled(solver: Solver, piece: int, start: float, stop: float) -> Samples:
 
 
 @kernel
+def _hidden(solver: Solver, piece: int, start: float, stop: float) -> Vector:
+    """How much of each signal may lie between the samples."""
+    system = solver.system
+    if system.signal_hidden.size == 0:
+        return np.zeros(system.signal_count)
+    stretch = stretch_of(solver, piece, start, stop, system.shift_count)
+    return hidden_in(system.signal_operands, system.signal_hidden, stretch, solver.constants)
+
+
+@kernel
 def _bounds(series: Vector, tail_weight: float) -> tuple[float, float]:
     sizes = np.abs(series)
     spread = sizes[1:-2].sum() + tail_weight * (sizes[-2] + sizes[-1])
@@ -119,8 +127,9 @@ def slack_of(samples: Samples, signal: int) -> float:
 def earliest_exit(solver: Solver, piece: int, start: float, stop: float, which: Integers, bands: Bands) -> Crossing:
     """The first time at which one of these signals leaves its band."""
     samples, first = _sampled(solver, piece, start, stop), Crossing(stop, -1, 0.0)
+    hidden = _hidden(solver, piece, start, stop)
     for signal in which:
-        time, side = _exit(solver, piece, start, first.time, signal, bands, samples)
+        time, side = _exit(solver, piece, start, first.time, signal, bands, samples, hidden[signal])
         if side != 0 and (first.signal < 0 or time < first.time):
             first = Crossing(time, signal, side)
             if time == start:
@@ -131,7 +140,7 @@ def earliest_exit(solver: Solver, piece: int, start: float, stop: float, which: 
 
 @kernel
 def _exit(
-    solver: Solver, piece: int, start: float, stop: float, signal: int, bands: Bands, samples: Samples
+    solver: Solver, piece: int, start: float, stop: float, signal: int, bands: Bands, samples: Samples, hidden: float
 ) -> tuple[float, float]:
     """Walks on by intervals, halving each until its series is inside the band or monotone. So close pairs show."""
     low, high = bands.low[signal], bands.high[signal]
@@ -144,9 +153,10 @@ def _exit(
     values, slack = samples.values[signal].copy(), slack_of(samples, signal)
     left, right, bisections, first, moved = start, stop, 0, values[0], 0.0
     while not (low == high and abs(values[0]) > slack + blur):
-        is_clear, is_monotone = _shape(values, low - slack - blur, high + slack + blur)
+        is_clear, is_monotone = _shape(values, low - slack - blur + hidden, high + slack + blur - hidden)
         is_noise = largest(values - values[0]) < slack
-        is_decided = is_clear or is_monotone or is_noise or right - left <= finest or bisections > BISECTIONS
+        is_simple = (is_monotone or is_noise) and not hidden > slack + blur
+        is_decided = is_clear or is_simple or right - left <= finest or bisections > BISECTIONS
         side = 1.0 if values[-1] > high + slack + blur else -1.0 if values[-1] < low - slack - blur else 0.0
         if is_decided and not is_clear and side != 0:
             level = high if side > 0 else low
@@ -161,6 +171,7 @@ def _exit(
         width, bisections = right - left, bisections + 1
         left, right = (right, min(right + 2 * width, stop)) if is_decided else (left, left + width / 2)
         slack = _sample_into(values, solver, piece, left, right, signal)
+        hidden = _hidden(solver, piece, left, right)[signal]
     return left, np.sign(values[0])  # no side was known yet
 
 
@@ -206,26 +217,3 @@ def _root(
         else:
             left, before, after, kept = time, value, after / 2 if kept > 0 else after, 1
     return min(right, stop)
-
-
-@kernel
-def may_hide_pulse(solver: Solver, piece: int) -> bool:
-    """Whether a watched expression changes so much over the piece that a pulse could lie between its samples."""
-    system, control = solver.system, solver.control
-    start, width = solver.dense.edges[piece], solver.dense.widths[piece]
-    shortest = max(SHORTEST_WATCHED * abs(control.end - control.origin), FIRST_MOTION_IN_T * abs(start))
-    if len(system.watch_kinds) == 0 or width < shortest:
-        return False
-    watched = _sampled(solver, piece, start, start + width).values[system.switches : system.first_event]
-    series = watched @ TO_SERIES
-    for watch in range(len(watched)):
-        if not largest(watched[watch]) < np.inf:
-            continue
-        low, high = _bounds(series[watch], 1.0)
-        if system.watch_kinds[watch] == ARGUMENT:
-            low, high = min(max(low, -UNDERFLOW), UNDERFLOW), min(max(high, -UNDERFLOW), UNDERFLOW)
-            if np.arcsinh(high / 2) - np.arcsinh(low / 2) > WIDEST_ARGUMENT:
-                return True
-        elif watched[watch].min() > 0 and not high < WIDEST_DENOMINATOR * low:
-            return True
-    return False

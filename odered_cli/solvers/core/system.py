@@ -41,6 +41,14 @@ class System(Layout):
     jacobian: Routine  # the same without the noise
     offsets: Routine  # each shifted time less t, or an implicit delay's next estimate
     signals: Routine  # their values, then the noise of each
+    # Three enclosures, each a pair of routines: see `model.enclosures`. One that can hide nothing has no outputs.
+    equation_operands: Routine
+    equation_hidden: Routine  # a row for each right side
+    signal_operands: Routine
+    signal_hidden: Routine  # a row for each signal
+    history_operands: Routine
+    history_hidden: Routine  # a row for each of the history's
+    rights_with_noise: Routine  # `rights`, then `noise`; no outputs unless the right sides can hide something
     history: Routine  # `history_orders` derivatives of each variable
     history_switches: Routine
     taylor: Routine  # the solution's Taylor coefficients; no outputs unless this is a small, smooth, plain ODE

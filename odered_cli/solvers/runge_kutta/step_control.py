@@ -7,15 +7,16 @@ import numpy as np
 from odered_cli.arrays import TINY
 from odered_cli.solvers.core.breakpoints import add_breakpoint, cross_breakpoint
 from odered_cli.solvers.core.dense_output import value_in
+from odered_cli.solvers.core.features import may_hide_features, sound_until
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.march import NO_PROGRESS, Method, note_stall
 from odered_cli.solvers.core.outcome import Outcome
-from odered_cli.solvers.core.signals import earliest_exit, hold, lock_beyond, may_hide_pulse
+from odered_cli.solvers.core.signals import Crossing, earliest_exit, hold, lock_beyond
 from odered_cli.solvers.core.solver import Solver, shortest_step
 from odered_cli.solvers.core.system import largest
 from odered_cli.solvers.runge_kutta.delays import delayed_step, prepare_step
 from odered_cli.solvers.runge_kutta.iteration import NOT_CONVERGED, successive_approximations
-from odered_cli.solvers.runge_kutta.step import take_step
+from odered_cli.solvers.runge_kutta.step import allowed_error, take_step
 from odered_cli.solvers.runge_kutta.stiffness import STIFFNESS_PERIOD, dense_output_error, is_stiff
 from odered_cli.solvers.runge_kutta.tableaux import Tableau, dop853, dopri5
 from odered_cli.solvers.runge_kutta.workspace import Workspace, new_workspace
@@ -53,8 +54,6 @@ def step(solver: Solver, work: Workspace) -> Outcome:
             error = max(error, dense_output_error(solver, work))
     solver.turn -= 1 + abs(iterations)
     work.has_first_slope, dense.known, dense.iterations[trial] = system.switches == 0, trial + 1, iterations
-    if error <= 1 and may_hide_pulse(solver, trial):
-        error = np.inf
     if not error <= 1:
         outcome = _reject(solver, work, error)
     elif iterations == NOT_CONVERGED:
@@ -88,9 +87,18 @@ def _reject(solver: Solver, work: Workspace, error: float) -> Outcome:
 def _accept(solver: Solver, work: Workspace, error: float, planned: float) -> Outcome:
     """`planned` is the step that a stop cut short, which is still good after the stop."""
     dense, trial, factor = solver.dense, solver.dense.count, _step_factor(work, error)
+    start = dense.edges[trial]
+    kink = Crossing(dense.edges[trial + 1], -1, 0.0)
+    if len(solver.system.kinks) > 0:
+        kink = earliest_exit(solver, trial, start, kink.time, solver.system.kinks, solver.bands)
+    sound = _sound_until(solver, work, kink.time) if may_hide_features(solver) else kink.time
+    if sound < kink.time:
+        solver.rejected += 1
+        solver.step, work.was_rejected = sound - start, True
+        return Outcome.RUNNING if solver.step >= shortest_step(solver.control, start) else Outcome.STEP_UNDERFLOW
     solver.step = max(dense.widths[trial] * (min(factor, 1.0) if work.was_rejected else factor), planned)
     work.was_rejected = False
-    if len(solver.system.kinks) > 0 and not _end_at_first_kink(solver):
+    if len(solver.system.kinks) > 0 and not _end_at_kink(solver, kink):
         return Outcome.RUNNING
     should_leave = solver.accepted % STIFFNESS_PERIOD == 0 and is_stiff(solver, work)
     work.slopes[0] = work.slopes[work.tableau.end_stage]
@@ -102,11 +110,19 @@ def _accept(solver: Solver, work: Workspace, error: float, planned: float) -> Ou
 
 
 @kernel
-def _end_at_first_kink(solver: Solver) -> bool:
+def _sound_until(solver: Solver, work: Workspace, stop: float) -> float:
+    """Where the trial piece must end so as to miss no feature. Its stages do not lie on its polynomial."""
+    allowed = np.empty(solver.system.variables)
+    for variable in range(len(allowed)):
+        allowed[variable] = allowed_error(solver, work, solver.system.tops[variable])
+    return sound_until(solver, solver.dense.count, stop, np.empty(0), allowed)
+
+
+@kernel
+def _end_at_kink(solver: Solver, kink: Crossing) -> bool:
     """Cuts the trial piece where a switch flips or a shift meets a breakpoint. False if nothing is left of it."""
     system, dense, trial = solver.system, solver.dense, solver.dense.count
     start, stop = dense.edges[trial], dense.edges[trial + 1]
-    kink = earliest_exit(solver, trial, start, stop, system.kinks, solver.bands)
     no_progress = NO_PROGRESS * (stop - start) + STALLED_STEPS * shortest_step(solver.control, start)
     if kink.signal >= 0 and kink.time - start <= no_progress:
         note_stall(solver, kink.signal)

@@ -2,7 +2,7 @@
 
 `model.series` gives the solution's coefficients at a point, and the step is that at which the last of them reach the
 tolerance. A series knows only its own point, so each step is confirmed by the equation at its end. Whatever is in
-doubt, such as a branch point or stiffness, is handed over to DOP853.
+doubt, such as a branch point, a narrow feature or stiffness, is handed over to DOP853.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
 from odered_cli.model.tables import TAYLOR_DEGREE as DEGREE
 from odered_cli.solvers.core.chebyshev import interpolation
+from odered_cli.solvers.core.features import may_hide_features, sound_until
 from odered_cli.solvers.core.kernel import compiled_as, inlined_kernel, kernel
 from odered_cli.solvers.core.march import STEPS_WORTH_LEAVING, Method
 from odered_cli.solvers.core.outcome import Outcome
@@ -142,6 +143,10 @@ def step(solver: Solver, expansion: Expansion) -> Outcome:
         if not abs(expansion.terms[0, column] - slope) <= SLOPE_MISMATCH * (
             expansion.allowed[column] + EPSILON * abs(slope)
         ):
+            return Outcome.UNSUITED
+    if may_hide_features(solver):
+        stop = dense.edges[piece + 1]
+        if sound_until(solver, piece, stop, np.empty(0), expansion.allowed[solver.system.tops]) < stop:
             return Outcome.UNSUITED
     dense.iterations[piece] = 0
     solver.step, dense.count, dense.known = width, piece + 1, piece + 1

@@ -1,0 +1,38 @@
+"""Making sure that no feature of the equations lies between an element's nodes, or just before the first element."""
+
+import numpy as np
+
+from odered_cli.solvers.collocation.look_ahead import WEAK_OVERHANG
+from odered_cli.solvers.collocation.switches import first_flip
+from odered_cli.solvers.collocation.window import Window
+from odered_cli.solvers.core.features import is_clear, may_hide_features, sound_until
+from odered_cli.solvers.core.kernel import kernel
+from odered_cli.solvers.core.solver import Solver, is_first_motion
+
+
+@kernel
+def sound_share(solver: Solver, window: Window, piece: int) -> float:
+    """The share of an element that comes before the first feature that its nodes have missed; 1 if there is none.
+
+    The element will be cut where a switch flips, so what lies beyond that does not count.
+    """
+    dense, element = solver.dense, piece - solver.dense.count
+    start = dense.edges[piece]
+    if not may_hide_features(solver):
+        return 1.0
+    allowed = window.elements.allowed[element][solver.system.tops].copy()
+    if is_first_motion(solver.control, start, dense.widths[piece]):
+        allowed[:] = np.where(dense.states[piece][solver.system.tops] == 0, np.inf, allowed)
+    stop = first_flip(solver, window, piece, piece).time
+    sound = sound_until(solver, piece, stop, window.basis.fractions, allowed)
+    return (sound - start) / dense.widths[piece] if sound < stop else 1.0
+
+
+@kernel
+def is_calm_behind(solver: Solver) -> bool:
+    """Whether no feature lies so near before a weak first element that a decaying mode could still hold it."""
+    if not may_hide_features(solver):
+        return True
+    dense, tops = solver.dense, solver.system.tops
+    allowed = solver.control.rtol * np.maximum(np.abs(dense.states[0][tops]), np.abs(dense.states[1][tops]))
+    return is_clear(solver, 0, dense.edges[0] - WEAK_OVERHANG * dense.widths[0], dense.edges[0], allowed)
