@@ -70,7 +70,7 @@ NEUTRAL: dict[str, dict[str, float]] = {
         "BLURRED_ZERO": 0,
         "KINK": 1,
     },
-    "solvers.core.features": {"USUAL_DEFECT": 0, "BEYOND_SAMPLES": inf},
+    "solvers.core.features": {"USUAL_DEFECT": 0},
     "solvers.core.hidden": {"OVERSHOOT": 0, "SHORT_PIECE": inf},
     "model.enclosures": {"STEEPEST": 10**300, "HIGHEST_DEGREE": inf},
     "solvers.core.solver": {"FIRST_MOTION": 0, "FIRST_MOTION_IN_T": 0},

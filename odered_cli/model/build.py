@@ -216,7 +216,7 @@ class _Builder:
             signal_hidden=in_signals.hidden,
             history_operands=in_history.operands,
             history_hidden=in_history.hidden,
-            rights_with_noise=stacked(tops, noise) if in_equations.hidden else [],
+            rights_with_noise=_with_whole_noise(tops) if in_equations.hidden else [],
             history=stacked(past),
             history_switches=[free(_with_a_sign(at)) for at in self.jumps.history_switches],
             excursions=self._excursions([form for form, _ in history]),
@@ -433,6 +433,12 @@ class _Builder:
         is_scalar = all(len(variables) == 1 for _, variables in (*given, *self.equations))
         groups = missing[:, None] if is_scalar or not len(missing) else [missing]
         return forms + [Block(self.graph.number(math.nan), at * count + k) for at in groups for k in range(count)]
+
+
+def _with_whole_noise(blocks: list[Block]) -> list[Node]:
+    """With no cap: beside a removable 0/0 the value is all noise, and that is no feature."""
+    noise_of = rounding_bounds()
+    return stacked(blocks, [Block(noise_of(node), rows) for node, rows in blocks])
 
 
 def _joined(parts: Iterable[Indices]) -> Indices:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, Matrix, Vector
+from odered_cli.arrays import Matrix, Vector
 from odered_cli.model.tables import UNSHIFTED
 from odered_cli.solvers.core.dense_output import read
 from odered_cli.solvers.core.hidden import SAMPLES, Stretch, hidden_in, stretch_of
@@ -23,7 +23,6 @@ from odered_cli.solvers.core.system import largest, values_of
 USUAL_DEFECT = 8.0  # times the step's median defect: so much is the polynomial's own, which the method has judged
 MOST_PARTS = 1000  # in one search; the step then ends where the search has got to
 LONGEST_RETRY = 0.9  # of the step, so that a search can never ask for the same step again
-BEYOND_SAMPLES = 1e3  # times the right side's samples: at the rounding of t, a jump hides less, and a spike more
 
 
 class Defects(NamedTuple):
@@ -31,7 +30,6 @@ class Defects(NamedTuple):
 
     values: Matrix
     noise: Matrix
-    rights: Matrix
 
 
 @inlined_kernel
@@ -78,12 +76,11 @@ def _search(solver: Solver, piece: int, stop: float, nodes: Vector, allowed: Vec
     _medians(_unknown_defects(solver, piece, whole, nodes, known).values, usual)
     usual *= USUAL_DEFECT
     negligible = usual + allowed / (stop - start)
-    finest = max(SAMPLES * shortest_step(solver.control, max(abs(start), abs(stop))), EPSILON * (stop - start))
     missed = np.zeros(len(allowed))
     left, right = start, (start + stop) / 2
     for _ in range(MOST_PARTS):
         width = right - left
-        is_decided = _measure(solver, piece, left, right, nodes, known, usual, negligible, finest, missed)
+        is_decided = _measure(solver, piece, left, right, nodes, known, usual, negligible, missed)
         if not (missed <= allowed).all():
             return left if left - start > width else right
         if is_decided and right >= stop:
@@ -102,24 +99,19 @@ def _measure(
     known: Matrix,
     usual: Vector,
     negligible: Vector,
-    finest: float,
     missed: Vector,
 ) -> bool:
     """Adds a part's integral of the defect beyond the `usual` to `missed`. False if it must be halved first."""
     stretch = stretch_of(solver, piece, left, right, solver.system.equation_shifts)
     hidden = _hidden(solver, stretch)
     defects = _unknown_defects(solver, piece, stretch, nodes, known)
-    for row in range(len(hidden)):
-        if hidden[row] <= negligible[row] + largest(defects.noise[row]):
-            hidden[row] = 0.0
-        elif right - left > finest:
+    is_finest = right - left <= shortest_step(solver.control, right)  # then the samples take every double in it
+    for row in range(0 if is_finest else len(hidden)):
+        if not hidden[row] <= negligible[row] + defects.noise[row].min():
             return False
     for row in range(len(hidden)):
         excess = np.abs(defects.values[row, 1:-1]) - defects.noise[row, 1:-1] - usual[row]
         missed[row] += np.maximum(excess, 0.0).sum() * (right - left) / len(excess)
-        # An infinite bound is no evidence, since that of a removable 0/0 is infinite too.
-        if BEYOND_SAMPLES * largest(defects.rights[row]) < hidden[row] < np.inf:
-            missed[row] += hidden[row] * (right - left)
     return True
 
 
@@ -135,7 +127,7 @@ def _defects(solver: Solver, piece: int, times: Vector, slots: Matrix) -> Defect
     defects[:] = np.where(rights == rights, rights - defects, 0.0)
     values[:] = np.where(values == values, values, 0.0)
     noise *= NOISE_MARGIN
-    return Defects(defects, noise, rights)
+    return Defects(defects, noise)
 
 
 @kernel

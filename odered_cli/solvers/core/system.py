@@ -48,7 +48,9 @@ class System(Layout):
     signal_hidden: Routine  # a row for each signal
     history_operands: Routine
     history_hidden: Routine  # a row for each of the history's
-    rights_with_noise: Routine  # `rights`, then `noise`; no outputs unless the right sides can hide something
+    rights_with_noise: (
+        Routine  # `rights`, then their noise with no cap; no outputs unless the right sides can hide something
+    )
     history: Routine  # `history_orders` derivatives of each variable
     history_switches: Routine
     taylor: Routine  # the solution's Taylor coefficients; no outputs unless this is a small, smooth, plain ODE

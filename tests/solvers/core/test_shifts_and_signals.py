@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from odered_cli.solvers.core.features import is_clear
 from odered_cli.solvers.core.shifts import all_slots
-from odered_cli.solvers.core.signals import earliest_exit, may_hide_pulse, set_side
+from odered_cli.solvers.core.signals import earliest_exit, set_side
 from odered_cli.solvers.core.system import values_of
 from tests.solvers.parts import holding, solver_of
 
@@ -69,4 +70,4 @@ def test_the_earliest_of_several_signals_counts():
 def test_a_piece_far_wider_than_a_pulse_may_hide_it(pulse):
     for width in (1e-3, 2.0):
         solver = holding(solver_of(f"x' = {pulse.format(width)}"), np.array([0.0, 2.0]), np.sin)
-        assert may_hide_pulse(solver, 0) == (width < 1)
+        assert is_clear(solver, 0, 0.0, 2.0, np.full(1, 1e-10)) == (width > 1)
