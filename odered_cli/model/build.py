@@ -437,7 +437,7 @@ class _Builder:
 
 def _with_whole_noise(blocks: list[Block]) -> list[Node]:
     """With no cap: beside a removable 0/0 the value is all noise, and that is no feature."""
-    noise_of = rounding_bounds()
+    noise_of = rounding_bounds(poles={})
     return stacked(blocks, [Block(noise_of(node), rows) for node, rows in blocks])
 
 

@@ -6,6 +6,7 @@ add nothing. The error estimate asks for the whole *error*.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 from odered_cli.arrays import EPSILON
 from odered_cli.model.derivatives import slopes
@@ -17,12 +18,12 @@ SPECIAL_ROUNDING = 4  # epsilons; SciPy's special functions are not rounded corr
 MOST_NOISE = 1e11  # epsilons, relative; next to a pole all looks like noise, which must not excuse a step across it
 
 
-def rounding_bounds() -> Callable[[Node], Node]:
-    """A pass that gives a bound on each node's noise, in units of the machine epsilon."""
-    return pass_over(_bound)
+def rounding_bounds(poles: dict[str, int] = POLES) -> Callable[[Node], Node]:
+    """A pass that gives a bound on each node's noise, in units of the machine epsilon. It is capped near `poles`."""
+    return pass_over(partial(_bound, poles))
 
 
-def _bound(node: Node, of_operands: list[Node]) -> Node:
+def _bound(poles: dict[str, int], node: Node, of_operands: list[Node]) -> Node:
     graph, operation = node.graph, node.operation
     if not node.varies or operation in STEPWISE:
         return graph.zero
@@ -33,7 +34,7 @@ def _bound(node: Node, of_operands: list[Node]) -> Node:
     bounds, carried = dict(zip(node.operands, of_operands, strict=True)), graph.zero
     for operand, slope in slopes(node):
         part = _magnitude(slope) * bounds[operand]
-        is_near_pole = operation in POLES and operand is node.operands[POLES[operation]] and part is not graph.zero
+        is_near_pole = operation in poles and operand is node.operands[poles[operation]] and part is not graph.zero
         carried += _capped(part, node) if is_near_pole else part
     # A product's own rounding is no larger than what its operands carry.
     if operation in ("neg", "mul", "div") or carried is graph.zero:

@@ -24,7 +24,7 @@ def sound_share(solver: Solver, window: Window, piece: int) -> float:
     if is_first_motion(solver.control, start, dense.widths[piece]):
         allowed[:] = np.where(dense.states[piece][solver.system.tops] == 0, np.inf, allowed)
     stop = first_flip(solver, window, piece, piece).time
-    sound = sound_until(solver, piece, stop, window.basis.fractions, allowed)
+    sound = sound_until(solver, piece, stop, allowed, window.basis.fractions, np.inf)
     return (sound - start) / dense.widths[piece] if sound < stop else 1.0
 
 

@@ -134,7 +134,11 @@ def _allowed(solver: Solver, window: Window, piece: int, variable: int, unknowns
 @kernel
 def _note_surges(solver: Solver, window: Window, piece: int, tops: Matrix) -> None:
     """The foot of a pulse climbs hundreds of decades. It needs accuracy only on the scale of the crest to come."""
-    width = solver.dense.widths[piece]
+    width, element = solver.dense.widths[piece], piece - solver.dense.count
+    overhang = solver.dense.edges[piece + 1] - solver.control.end
+    runaway_rate = window.elements.runaway_rate[element - 1] if element > 0 else np.inf
+    if overhang > 0 and np.exp(-runaway_rate * overhang) < solver.control.rtol:
+        return  # the run never feels that crest
     for variable in range(solver.system.variables):
         size = width * abs(tops[variable, -1])
         at_rest = max(abs(solver.dense.states[piece, solver.system.tops[variable]]), width * abs(tops[variable, 0]))

@@ -29,7 +29,19 @@ class Defects(NamedTuple):
     """A row for each equation, and a column for each time."""
 
     values: Matrix
-    noise: Matrix
+    noise: Matrix  # from rounding, and from the error that the tolerance leaves in the slots
+
+
+class Search(NamedTuple):
+    """What the parts of one piece are measured against."""
+
+    piece: int
+    slot_errors: Vector
+    nodes: Vector
+    known: Matrix  # the defects at the nodes
+    usual: Vector  # for each equation, the defect that is the polynomial's own
+    negligible: Vector  # and how much a part may hide
+    missed: Vector  # the integral of the defect beyond the usual, so far
 
 
 @inlined_kernel
@@ -51,94 +63,85 @@ def _hidden(solver: Solver, stretch: Stretch) -> Vector:
 
 
 @kernel
-def sound_until(solver: Solver, piece: int, stop: float, nodes: Vector, allowed: Vector) -> float:
+def sound_until(solver: Solver, piece: int, stop: float, allowed: Vector, nodes: Vector, most_usual: float) -> float:
     """Returns `stop` if the piece has missed nothing up to there, and else an earlier time at which to end it.
 
     `allowed` is the error in each variable's last state column. `nodes` are the fractions of the piece at which the
     method has evaluated the equation on this very polynomial. It knows the defect that they show, so that is left out.
+    `most_usual` is the largest defect, in tolerances over the step, that the polynomial may have of its own.
     """
     start = solver.dense.edges[piece]
     if not stop > start or is_clear(solver, piece, start, stop, allowed):
         return stop
-    end = _search(solver, piece, stop, start + solver.dense.widths[piece] * nodes, allowed)
-    return stop if end == np.inf else min(end, start + LONGEST_RETRY * (stop - start))
-
-
-@kernel
-def _search(solver: Solver, piece: int, stop: float, nodes: Vector, allowed: Vector) -> float:
-    """Walks through the piece by parts, halving each until it is clear. Infinity if no feature has been missed."""
-    start = solver.dense.edges[piece]
-    known = np.zeros((len(allowed), len(nodes)))
-    if len(nodes) > 0:
-        known[:] = _defects(solver, piece, nodes, all_slots(solver, nodes, piece, piece)).values
-    whole = stretch_of(solver, piece, start, stop, solver.system.equation_shifts)
-    usual = np.empty(len(allowed))
-    _medians(_unknown_defects(solver, piece, whole, nodes, known).values, usual)
-    usual *= USUAL_DEFECT
-    negligible = usual + allowed / (stop - start)
-    missed = np.zeros(len(allowed))
+    search = _new_search(solver, piece, stop, allowed, start + solver.dense.widths[piece] * nodes, most_usual)
+    latest = start + LONGEST_RETRY * (stop - start)
     left, right = start, (start + stop) / 2
     for _ in range(MOST_PARTS):
         width = right - left
-        is_decided = _measure(solver, piece, left, right, nodes, known, usual, negligible, missed)
-        if not (missed <= allowed).all():
-            return left if left - start > width else right
-        if is_decided and right >= stop:
-            return np.inf
-        left, right = (right, min(right + 2 * width, stop)) if is_decided else (left, left + width / 2)
-    return left
+        is_measured = _measure(solver, search, left, right)
+        if not (search.missed <= allowed).all():
+            return min(left if left - start > width else right, latest)
+        if is_measured and right >= stop:
+            return stop
+        left, right = (right, min(right + 2 * width, stop)) if is_measured else (left, left + width / 2)
+    return min(left, latest)
 
 
 @kernel
-def _measure(
-    solver: Solver,
-    piece: int,
-    left: float,
-    right: float,
-    nodes: Vector,
-    known: Matrix,
-    usual: Vector,
-    negligible: Vector,
-    missed: Vector,
-) -> bool:
-    """Adds a part's integral of the defect beyond the `usual` to `missed`. False if it must be halved first."""
-    stretch = stretch_of(solver, piece, left, right, solver.system.equation_shifts)
+def _new_search(solver: Solver, piece: int, stop: float, allowed: Vector, nodes: Vector, most_usual: float) -> Search:
+    system, start, count = solver.system, solver.dense.edges[piece], len(allowed)
+    whole = stretch_of(solver, piece, start, stop, system.equation_shifts)
+    slot_errors = np.zeros(system.slot_count)
+    for slot in range(system.equation_slots):
+        slot_errors[slot] = (solver.control.rtol + NOISE_MARGIN) * largest(whole.slots[slot])
+    known = np.zeros((count, len(nodes)))
+    if len(nodes) > 0:
+        known[:] = _defects(solver, piece, nodes, all_slots(solver, nodes, piece, piece), slot_errors).values
+    search = Search(piece, slot_errors, nodes, known, np.empty(count), np.empty(count), np.zeros(count))
+    _medians(_unknown_defects(solver, search, whole).values, search.usual)
+    search.usual[:] = np.minimum(USUAL_DEFECT * search.usual, most_usual * allowed / (stop - start))
+    search.negligible[:] = search.usual + allowed / (stop - start)
+    return search
+
+
+@kernel
+def _measure(solver: Solver, search: Search, left: float, right: float) -> bool:
+    """Adds a part's share to what has been missed. Returns False, and adds nothing, if it must be halved first."""
+    stretch = stretch_of(solver, search.piece, left, right, solver.system.equation_shifts)
     hidden = _hidden(solver, stretch)
-    defects = _unknown_defects(solver, piece, stretch, nodes, known)
+    defects = _unknown_defects(solver, search, stretch)
     is_finest = right - left <= shortest_step(solver.control, right)  # then the samples take every double in it
     for row in range(0 if is_finest else len(hidden)):
-        if not hidden[row] <= negligible[row] + defects.noise[row].min():
+        if not hidden[row] <= search.negligible[row] + defects.noise[row].min():
             return False
     for row in range(len(hidden)):
-        excess = np.abs(defects.values[row, 1:-1]) - defects.noise[row, 1:-1] - usual[row]
-        missed[row] += np.maximum(excess, 0.0).sum() * (right - left) / len(excess)
+        excess = np.abs(defects.values[row, 1:-1]) - defects.noise[row, 1:-1] - search.usual[row]
+        search.missed[row] += np.maximum(excess, 0.0).sum() * (right - left) / len(excess)
     return True
 
 
 @kernel
-def _defects(solver: Solver, piece: int, times: Vector, slots: Matrix) -> Defects:
+def _defects(solver: Solver, piece: int, times: Vector, slots: Matrix, slot_errors: Vector) -> Defects:
     """Where the equation has no value they are 0: the method's own nodes will find out whether that matters."""
-    system = solver.system
+    system, count = solver.system, solver.system.variables
     values = values_of(system.rights_with_noise, times, slots, solver.constants)
-    values[:] = np.where(np.isfinite(values), values, np.nan)
-    rights, noise = values[: system.variables], values[system.variables :]
-    defects = np.empty(rights.shape)
+    moved = values_of(system.rights_with_noise, times, slots + slot_errors[:, None], solver.constants)
+    noise = NOISE_MARGIN * values[count:] + np.abs(moved[:count] - values[:count])
+    noise[:] = np.where(np.isfinite(noise), noise, 0.0)
+    defects = np.empty((count, len(times)))
     read(solver.dense, system.top_derivatives, UNSHIFTED, times, np.zeros(len(times)), piece, piece, defects)
-    defects[:] = np.where(rights == rights, rights - defects, 0.0)
-    values[:] = np.where(values == values, values, 0.0)
-    noise *= NOISE_MARGIN
+    defects[:] = np.where(np.isfinite(values[:count]), values[:count] - defects, 0.0)
     return Defects(defects, noise)
 
 
 @kernel
-def _unknown_defects(solver: Solver, piece: int, stretch: Stretch, nodes: Vector, known: Matrix) -> Defects:
-    """The defects less the polynomial through those that are `known` at the nodes."""
-    defects = _defects(solver, piece, stretch.times, stretch.slots)
-    if len(nodes) > 0:
-        basis = np.empty((len(nodes), SAMPLES))
-        _lagrange_basis(nodes, stretch.times, basis)
-        values = defects.values
-        values -= known @ basis
+def _unknown_defects(solver: Solver, search: Search, stretch: Stretch) -> Defects:
+    """The defects less the polynomial through those that are known at the nodes."""
+    defects = _defects(solver, search.piece, stretch.times, stretch.slots, search.slot_errors)
+    if len(search.nodes) > 0:
+        basis = np.empty((len(search.nodes), SAMPLES))
+        _lagrange_basis(search.nodes, stretch.times, basis)
+        defects.values[:] = defects.values - search.known @ basis
     return defects
 
 

@@ -17,7 +17,7 @@ from odered_cli.solvers.core.system import largest
 from odered_cli.solvers.runge_kutta.delays import delayed_step, prepare_step
 from odered_cli.solvers.runge_kutta.iteration import NOT_CONVERGED, successive_approximations
 from odered_cli.solvers.runge_kutta.step import allowed_error, take_step
-from odered_cli.solvers.runge_kutta.stiffness import STIFFNESS_PERIOD, dense_output_error, is_stiff
+from odered_cli.solvers.runge_kutta.stiffness import HONEST_DEFECT, STIFFNESS_PERIOD, dense_output_error, is_stiff
 from odered_cli.solvers.runge_kutta.tableaux import Tableau, dop853, dopri5
 from odered_cli.solvers.runge_kutta.workspace import Workspace, new_workspace
 
@@ -115,7 +115,10 @@ def _sound_until(solver: Solver, work: Workspace, stop: float) -> float:
     allowed = np.empty(solver.system.variables)
     for variable in range(len(allowed)):
         allowed[variable] = allowed_error(solver, work, solver.system.tops[variable])
-    return sound_until(solver, solver.dense.count, stop, np.empty(0), allowed)
+    # A stage that only the dense polynomial uses may have hit a pulse, and then bends all of it. The paper's iteration
+    # has a bias of its own, which is for the error estimate to report.
+    most_usual = HONEST_DEFECT if solver.control.maxiter < 0 else np.inf
+    return sound_until(solver, solver.dense.count, stop, allowed, np.empty(0), most_usual)
 
 
 @kernel

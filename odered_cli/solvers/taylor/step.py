@@ -146,7 +146,7 @@ def step(solver: Solver, expansion: Expansion) -> Outcome:
             return Outcome.UNSUITED
     if may_hide_features(solver):
         stop = dense.edges[piece + 1]
-        if sound_until(solver, piece, stop, np.empty(0), expansion.allowed[solver.system.tops]) < stop:
+        if sound_until(solver, piece, stop, expansion.allowed[solver.system.tops], np.empty(0), np.inf) < stop:
             return Outcome.UNSUITED
     dense.iterations[piece] = 0
     solver.step, dense.count, dense.known = width, piece + 1, piece + 1
