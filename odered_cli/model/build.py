@@ -197,7 +197,7 @@ class _Builder:
         history = self._closed_forms("history", self.history_orders)
         past = [Block(placement.signed(free(at), rows[0] % self.history_orders), rows) for at, rows in history]
         in_equations = self._enclosure(self._enclosed_rights(), offsets, holds_switches=True)
-        in_signals = self._enclosure(signals, offsets)
+        in_signals = self._enclosure(self._enclosed_signals(signals), offsets)
         in_history = self._enclosure(past, offsets)
         has_integrals, seeds = self.lowering.has_integrals, self._seeds()
         routines = Routines(
@@ -412,6 +412,13 @@ class _Builder:
         has_names = self.problem.variation and self.problem.variation.names
         varied = self.varied if has_names else [Block(self.graph.zero, rows) for _, rows in self.varied]
         return [Block(self.placement.free(right), rows) for right, rows in (*self.equations, *varied)]
+
+    def _enclosed_signals(self, signals: list[Block]) -> list[Block]:
+        """The nodes of a quadrature are shifted times too, but no solver follows them."""
+        is_reference = self.lowering.is_reference
+        first_shift = len(signals) - len(self.placement.shifts)
+        nodes = {first_shift + k for k, at in enumerate(self.placement.shifts) if is_reference in behind([at.formula])}
+        return [Block(self.graph.zero, at.rows) if k in nodes else at for k, at in enumerate(signals)]
 
     def _enclosure(self, blocks: list[Block], offsets: list[Node], holds_switches: bool = False) -> Enclosure:
         read = [at for at in behind([*(block.node for block in blocks), *offsets]) if at.operation == "slot"]

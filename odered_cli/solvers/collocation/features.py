@@ -20,7 +20,7 @@ def sound_share(solver: Solver, window: Window, piece: int) -> float:
     start = dense.edges[piece]
     if not may_hide_features(solver):
         return 1.0
-    allowed = window.elements.allowed[element][solver.system.tops].copy()
+    allowed = window.elements.allowed[element][solver.system.tops] * max(window.elements.error[element], 1.0)
     if is_first_motion(solver.control, start, dense.widths[piece]):
         allowed[:] = np.where(dense.states[piece][solver.system.tops] == 0, np.inf, allowed)
     stop = first_flip(solver, window, piece, piece).time
