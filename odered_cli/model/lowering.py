@@ -11,6 +11,7 @@ import numpy as np
 
 from odered_cli.model import quadrature
 from odered_cli.model.algebra import called, may_jump, offset_of, summed
+from odered_cli.model.angles import cuts_as_switches
 from odered_cli.model.derivatives import Gradient, combined, differentiator
 from odered_cli.model.graph import (
     Graph,
@@ -65,6 +66,7 @@ class Lowering:
         self._rates = differentiator(self._rate_of_leaf)
         self.stepped_intervals: set[Node] = set()  # of tables whose derivative is taken until it jumps
         self._shifters: dict[Node, Callable[[Node], Node]] = {}
+        self._with_cuts = cuts_as_switches()
         self.without_singular_terms = rewriting(self._without_singular_term)
 
     def variable(self, number: int | Table, order: int, time: Node | None = None) -> Node:
@@ -76,7 +78,7 @@ class Lowering:
 
     def expression(self, tree: syntax.Node, line: int | None = None) -> Node:
         self._line = line
-        return self._lowered(tree, {})
+        return self._with_cuts(self._lowered(tree, {}))
 
     def constant_expression(self, tree: syntax.Node, line: int | None) -> Node:
         """For the start of a run: an integral in it is not one of the equations'."""

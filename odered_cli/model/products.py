@@ -12,7 +12,7 @@ from functools import lru_cache
 from odered_cli.model.algebra import factors_of, summed
 from odered_cli.model.graph import Graph, Node, Number, as_float, behind, is_normal
 from odered_cli.model.tables import UNLOCKED
-from odered_cli.model.weights import HALF, Opened, is_exact_power, opened, parts_of_product
+from odered_cli.model.weights import HALF, Opened, is_exact_power, opened, parts_of_product, with_leaves
 
 LONGEST_CHAIN = 64  # whole powers up to this one are multiplied out
 PRODUCTS = ("mul", "div", "pow")
@@ -67,16 +67,6 @@ def _number_to(value: Number, power: int) -> Number:
         return float("inf")
 
 
-def _with_bases(node: Node, typed: Opened, replacements: Mapping[Node, Node]) -> Node:
-    """The typed product in its own order, with other bases."""
-    graph, new = node.graph, dict(replacements)
-    for part in reversed(typed.inner):
-        operands = [new.get(operand, operand) for operand in part.operands]
-        is_one = part.operation in ("pow", "sqrt") and operands[0] is graph.one
-        new[part] = graph.one if is_one else graph.like(part, operands)
-    return new[node]
-
-
 def _with_factors_cancelled(node: Node, typed: Opened) -> Node:
     """A base b that stands above and below may be what keeps the product in range, as in (x/b)*(y/b)*b*b.
 
@@ -89,7 +79,7 @@ def _with_factors_cancelled(node: Node, typed: Opened) -> Node:
             scales[base] = graph.node("lock", graph.branch(base, base, 1, base), graph.number(UNLOCKED))
     if not scales:
         return node
-    result = _with_bases(node, typed, scales)
+    result = with_leaves(node, typed, scales)
     for base, scale in scales.items():
         result *= (base / scale) ** typed.leaves[base].net
     return result
@@ -103,7 +93,7 @@ def _with_one_exponential(node: Node, typed: Opened) -> Node:
     graph = node.graph
     exponentials = [base for base in typed.leaves if base.operation == "exp"]
     exponent = summed(graph, [typed.leaves[base].net * base.operands[0] for base in reversed(exponentials)])
-    rest = gathered(_with_bases(node, typed, dict.fromkeys(exponentials, graph.one)))
+    rest = gathered(with_leaves(node, typed, dict.fromkeys(exponentials, graph.one)))
     if exponent is graph.zero:
         merged = rest
     elif rest.value in (1, -1):

@@ -1,6 +1,6 @@
 """A sum as a weighted list of its terms, and a product as one of its bases. Both come from one walk over the graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from heapq import heappop, heappush
 from typing import NamedTuple
@@ -46,6 +46,16 @@ def opened(node: Node, parts_of: Opening) -> Opened:
                 heappush(waiting, (-part.rank, part))
             weights[part] = weight
     return result
+
+
+def with_leaves(node: Node, typed: Opened, replacements: Mapping[Node, Node]) -> Node:
+    """The sum or product in its own order, with other terms or bases."""
+    graph, new = node.graph, dict(replacements)
+    for part in reversed(typed.inner):
+        operands = [new.get(operand, operand) for operand in part.operands]
+        is_one = part.operation in ("pow", "sqrt") and operands[0] is graph.one
+        new[part] = graph.one if is_one else graph.like(part, operands)
+    return new[node]
 
 
 def parts_of_sum(node: Node, distributes: bool) -> Sequence[tuple[Node, Fraction]]:
