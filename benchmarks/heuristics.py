@@ -92,8 +92,9 @@ NEUTRAL: dict[str, dict[str, float]] = {
         "SLOPE_MISMATCH": inf,
         "STIFF_FALL": 0,
     },
-    "run.attempt": {"RELEASE_BELOW": 1, "ABOVE_FLOOR": 0, "AIM": 1, "NEGLIGIBLE": 0},
-    "run.estimate": {
+    "run.attempt": {"RELEASE_BELOW": 1, "ABOVE_FLOOR": 0, "AIM": 1, "NEGLIGIBLE": 0, "CLEAR_CHANGE": inf},
+    "run.derived": {"JUMP_RATIO": inf},
+    "run.rounding": {
         "READING_ROUNDING": 0,
         "STEP_ROUNDING": 0,
     },

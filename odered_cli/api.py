@@ -19,6 +19,7 @@ def solve(
     backend: str = "auto",
     estimate: bool = True,
     at: Sequence[float] | None = None,
+    derivatives: int = 0,
     sensitivities: Sequence[str] = (),
     **options: Any,
 ) -> Solution:
@@ -27,7 +28,9 @@ def solve(
     `parameters` overrides parameters, constant delays and initial values, by name: numbers, or for an array or a
     complex quantity also arrays and complex numbers. `options` override the file's
     `method`, `rtol`, `atol`, `accuracy`, `maxiter`, `first_step`, `max_step`, `max_steps`, `start`, `end` and `every`.
-    The error is estimated on the rows that `odered run` would write, or at the times `at`.
+    The error is estimated on the rows that `odered run` would write, or at the times `at`. That covers the state, the
+    outputs and the events' times. `derivatives` adds each variable's derivatives up to that order to the estimate, and
+    to the solution's `table`.
 
     `sensitivities` names parameters, constant delays or initial values. The solution's `table` then also has the
     derivative of each column in each of them, such as `d(x)/d(tau)`.
@@ -42,12 +45,14 @@ def solve(
     settings = resolve_again(problem, values, options)
 
     def request() -> Request:
-        return Request(at=at, estimate=estimate, backend=backend, keeps_past=True)
+        return Request(at=at, derivatives=derivatives, estimate=estimate, backend=backend, keeps_past=True)
 
     def text() -> str:
         return text_with_overrides(problem, values, **options)
 
-    may_repeat = not estimate and at is None and not varied.variation and backend in ("auto", "compiled")
+    may_repeat = (
+        not estimate and at is None and not derivatives and not varied.variation and backend in ("auto", "compiled")
+    )
     if may_repeat and (done := repeat(problem, settings)):
         ending = Ending(
             problem, settings, done.solver, done.plan.method, done.outcome, done.solver.reached, done.sampler

@@ -35,10 +35,8 @@ class Ending(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "Ending":
-        solver, method = run.answer.solver, run.answer.method
-        return cls(
-            run.problem, run.settings, solver, method.name, run.outcome, run.t_end, run.backend.sampler(method, solver)
-        )
+        answer = run.answer
+        return cls(run.problem, run.settings, answer.solver, answer.method.name, run.outcome, run.t_end, answer.sampler)
 
 
 class Solution(Summarised):
@@ -121,7 +119,7 @@ class Solution(Summarised):
     def outputs(self, t: ArrayLike) -> dict[str, NDArray[Any]]:
         """Each output, likewise."""
         problem, solver = self.problem, self._ending.solver
-        values = sampling.routine_values(solver, solver.system.outputs, self._times(t))
+        values = sampling.routine_values(solver, solver.system.outputs, self._times(t), self._ending.sampler)
         declared = [*problem.output_shapes.values()] or [*map(Quantity, problem.outputs)]
         return _shaped(declared, values.T.reshape(*np.shape(t), len(problem.outputs)))
 
@@ -139,7 +137,7 @@ class Solution(Summarised):
         )
 
     def table(self, t: ArrayLike) -> dict[str, Array]:
-        """The CSV's columns at these times: t, the state, the outputs and any sensitivities."""
+        """The CSV's columns at these times: t, the state, any higher derivatives, the outputs and any sensitivities."""
         return dict(zip(self.run.columns.names, self.run.rows_at(self._times(t)).T, strict=True))
 
     def _summary(self) -> Summary:
@@ -151,11 +149,12 @@ class Solution(Summarised):
             "method": f"{report['method']} on the {report['backend']} back end, {steps}",
             "ending": report["message"],
             "verdict": report["verdict"],
+            **({"derived values": report["derived_verdict"]} if report["derived_verdict"] else {}),
             **({"events": str(len(report["events"]))} if problem.events else {}),
         }
-        errors = report["error_estimate"] or {}
+        errors = (report["error_estimate"] or {}) | (report["derived_error_estimate"] or {})
         rows = [
-            (name, f"{ends[0]:.10g}", f"{ends[1]:.10g}", f"{errors[name]:.1e}" if name in errors else "")
+            (name, f"{ends[0]:.10g}", f"{ends[1]:.10g}", f"{errors[name]:.1e}" if errors.get(name) is not None else "")
             for name, ends in [*self.table([self.t_start, self.t_end]).items()][1:]
         ]
         heading = ("column", "at the start", "at the end", "estimated error")

@@ -25,6 +25,7 @@ from odered_cli.commands.options import FILE, read_problem, solver_options
     help="Add the columns' derivatives in a parameter, delay or initial value.",
 )
 @click.option("--strict", is_flag=True, help="Exit with 4 unless the tolerance is met.")
+@click.option("--strict-all", is_flag=True, help="Likewise, also for outputs, higher derivatives and event times.")
 @click.option("--no-estimate", is_flag=True, help="Skip the second solve that measures the error.")
 @click.option("--checkpoint", type=FILE, metavar="F", help="Save the state here: at intervals, on Ctrl-C, at the end.")
 @click.option("--resume", type=FILE, metavar="F", help="Continue from a checkpoint. With -o, adds to that file.")
@@ -42,6 +43,7 @@ def command(
     derivatives: int,
     sensitivities: tuple[str, ...],
     strict: bool,
+    strict_all: bool,
     no_estimate: bool,
     checkpoint: str | None,
     resume: str | None,
@@ -61,8 +63,10 @@ def command(
 
     if sum([options["every"] is not None, at is not None, steps]) > 1:
         raise click.UsageError("--every, --at and --steps each choose the rows: give only one.")
-    if strict and no_estimate:
-        raise click.UsageError("--strict needs the error estimate: leave out --no-estimate.")
+    if (strict or strict_all) and no_estimate:
+        flag = "--strict-all" if strict_all else "--strict"
+        raise click.UsageError(f"{flag} needs the error estimate: leave out --no-estimate.")
+    judged = ["tolerance_met", "derived_tolerance_met"] if strict_all else ["tolerance_met"] if strict else []
     destinations = Destinations(output, report, plot, checkpoint, events)
     destinations.check(file, resume)
     problem = read_problem(file, assignments, **options)
@@ -76,4 +80,4 @@ def command(
         announce=None if quiet else messages.note,
     )
     run = open_run(with_sensitivities(problem, sensitivities), request, resume)
-    raise SystemExit(conduct(run, destinations, resume is not None, strict, quiet))
+    raise SystemExit(conduct(run, destinations, resume is not None, judged, quiet))

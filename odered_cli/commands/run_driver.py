@@ -3,7 +3,7 @@
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
@@ -64,8 +64,8 @@ def open_run(problem: Problem, request: Request, resume: str | None) -> Run:
     )
 
 
-def conduct(run: Run, destinations: Destinations, is_resumed: bool, strict: bool, quiet: bool) -> int:
-    """Returns the exit code."""
+def conduct(run: Run, destinations: Destinations, is_resumed: bool, judged: Sequence[str], quiet: bool) -> int:
+    """Returns the exit code. `judged` are the keys of the report that must be true."""
     is_in_order, columns = run.listed is None or np.array_equal(run.listed.given, run.listed.times), run.columns.names
     if not is_in_order and (is_resumed or destinations.checkpoint):
         raise InputError(
@@ -101,7 +101,7 @@ def conduct(run: Run, destinations: Destinations, is_resumed: bool, strict: bool
         picture.draw(destinations.plot, report["events"])
     if run.outcome is Outcome.INTERRUPTED:
         return 130
-    return 3 if run.outcome.is_failure else 4 if strict and not report["tolerance_met"] else 0
+    return 3 if run.outcome.is_failure else 4 if not all(report[key] for key in judged) else 0
 
 
 def _released_rows(run: Run, saved_to: str | None, picture: RunPicture | None, quiet: bool) -> Iterator[Array]:

@@ -28,6 +28,10 @@ def summarise(run: Run, report: dict[str, Any], quiet: bool) -> None:
         messages.error(f"{run.problem.source}: {report['message']}")
     elif not quiet or run.outcome is Outcome.INTERRUPTED:
         messages.note(report["message"])
+    if report["derived_verdict"] and not is_truncated(run):
+        messages.warn(report["derived_verdict"])
+    elif report["derived_verdict"] and not quiet:
+        messages.note(report["derived_verdict"])
     if run.request.estimate and not report["tolerance_met"] and not is_truncated(run):
         messages.warn(report["verdict"])
     elif not quiet:

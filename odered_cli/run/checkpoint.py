@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from odered_cli.arrays import Array
 from odered_cli.backends.choice import Backend
 from odered_cli.model.build import structure_of
 from odered_cli.problem.errors import Fault, InputError
@@ -16,8 +17,10 @@ from odered_cli.problem.reading.reader import loads
 from odered_cli.problem.settings import resolve
 from odered_cli.problem.wording import listing
 from odered_cli.run import cuts, plans
-from odered_cli.run.attempt import Attempt
+from odered_cli.run.attempt import Attempt, Looser
+from odered_cli.run.columns import Columns
 from odered_cli.run.estimate import Estimate, Loss, Reference
+from odered_cli.run.event_errors import Crossing, EventErrors
 from odered_cli.run.integration import Integration, Plan
 from odered_cli.run.jumps import Jumps
 from odered_cli.run.readings import event_bands
@@ -59,6 +62,7 @@ def state_of(run: Run) -> State:
         "events": attempt.events,
         "iterations": attempt.iterations,
         "estimate": {name: array.tolist() for name, array in vars(released.estimate).items()} if is_measured else None,
+        "derived": _derived_state(run) if is_measured else None,
         "answer": _pass_state(attempt.answer, rows_until),
         "reference": _pass_state(reference, rows_until) if reference and is_measured else None,
     }
@@ -82,14 +86,52 @@ def resumed_run(problem: Problem, settings: Settings, request: Request, state: S
         else:
             reference = Reference(Estimate.of_no_rows(len(plan.state)), second, Loss(state["t"], Outcome.INTERRUPTED))
         iterations = state["iterations"] and tuple(state["iterations"])
-        attempt = Attempt(
-            state["passes"], state["tightness"], answer, reference, state["t"], state["events"], iterations
-        )
-        return attempt, Released(
-            -np.inf if state["last_row"] is None else state["last_row"], reference.estimate, attempt.events
-        )
+        events = [{**event, "t_error": event.get("t_error")} for event in state["events"]]
+        attempt = Attempt(state["passes"], state["tightness"], answer, reference, state["t"], events, iterations)
+        if request.estimate and request.measures_derived:
+            _restore_derived(attempt, Columns(problem, request.derivatives, request.steps).derived_names, state)
+        last_row = -np.inf if state["last_row"] is None else state["last_row"]
+        return attempt, Released(last_row, reference.estimate, events, reference.derived)
 
     return Run(problem, settings, request, restore)
+
+
+def _derived_state(run: Run) -> State | None:
+    attempt, derived, events = run.attempt, run.released.derived, run.attempt.reference.events
+    return derived and {
+        "columns": dict(zip(run.columns.derived_names, _stored(np.array([*vars(derived).values()]).T), strict=True)),
+        "event_rounding": _stored(np.array(events.rounding)),
+        "reference_events": events.crossings,
+        "passes": attempt.derived_attempts,
+        "looser_tightness": attempt.looser and attempt.looser.tightness,
+    }
+
+
+def _restore_derived(attempt: Attempt, names: list[str], state: State) -> None:
+    """A checkpoint of an earlier release has no such estimate, so the errors of its rows and events stay unknown."""
+    reference = attempt.reference
+    if not (stored := state.get("derived")):
+        reference.derived = Estimate.of_no_rows(len(names))
+        reference.derived.distances[:] = 0.0 if state["last_row"] is None else np.inf
+        reference.events = EventErrors([np.inf] * len(attempt.events))
+        return
+    columns = [stored["columns"].get(name, [0.0, 0.0, 0.0]) for name in names]  # --derivatives may have changed
+    reference.derived = Estimate(*_restored(columns).reshape(-1, 3).T)
+    crossings = [Crossing(float(time), int(number)) for time, number in stored["reference_events"]]
+    reference.events = EventErrors(_restored(stored["event_rounding"]).tolist(), crossings)
+    attempt.derived_attempts = int(stored["passes"])
+    attempt.looser = stored["looser_tightness"] and Looser(float(stored["looser_tightness"]))
+
+
+def _stored(array: Array) -> list[Any]:
+    """The largest float stands for infinity."""
+    return np.clip(array, EARLIEST, -EARLIEST).tolist()
+
+
+def _restored(values: list[Any]) -> Array:
+    array = np.array(values, float)
+    array[np.abs(array) == -EARLIEST] *= np.inf
+    return array
 
 
 def _checksums(problem: Problem) -> dict[str, str]:
@@ -160,13 +202,11 @@ def _pass_state(integration: Integration, rows_until: float) -> State:
 
 def _jumps_state(jumps: Jumps, solver: Solver) -> State:
     arrays = vars(jumps) | event_bands(solver)._asdict()
-    return {name: np.clip(array, EARLIEST, -EARLIEST).tolist() for name, array in arrays.items()}
+    return {name: _stored(array) for name, array in arrays.items()}
 
 
 def _restored_jumps(solver: Solver, state: State) -> Jumps:
-    arrays = {name: np.array(values, float) for name, values in state.items()}
-    for array in arrays.values():
-        array[np.abs(array) == -EARLIEST] *= np.inf
+    arrays = {name: _restored(values) for name, values in state.items()}
     low, high = event_bands(solver)
     low[:], high[:] = arrays.pop("low"), arrays.pop("high")
     with np.errstate(all="ignore"):  # a jump may lie on the last edge

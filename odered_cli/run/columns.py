@@ -9,6 +9,7 @@ from odered_cli.arrays import Array, Indices
 from odered_cli.model.tables import DIRECTION, Slots
 from odered_cli.problem.problem import Problem
 from odered_cli.run import sampling
+from odered_cli.run.sampling import Sampler
 from odered_cli.solvers.core.solver import Solver
 
 
@@ -53,21 +54,35 @@ class Columns:
         is_derived[0] = is_derived[self.solved] = False
         return np.flatnonzero(is_derived)
 
-    def rows_at(self, solver: Solver, times: Array) -> Array:
-        system, dense = solver.system, solver.dense
-        states, own = sampling.derivatives(solver, times, system.state), system.columns // system.copies
-        parts = [solver.constants[DIRECTION] * times + 0.0, states[:own]]
-        if higher := self._higher():
-            parts.append(sampling.derivatives(solver, times, Slots.of(system.orders, *zip(*higher, strict=True))))
-        parts.append(sampling.routine_values(solver, system.outputs, times))
-        if system.copies > 1:
-            parts += [states[own:], sampling.routine_values(solver, system.varied_outputs, times)]
+    @cached_property
+    def derived_names(self) -> list[str]:
+        return [self.names[place] for place in self.derived]
+
+    def rows_at(self, solver: Solver, times: Array, sampler: Sampler) -> Array:
+        dense, columns = solver.dense, np.empty((len(self.names), len(times)))
+        columns[0] = solver.constants[DIRECTION] * times + 0.0
+        columns[self.solved] = sampling.derivatives(solver, times, solver.system.state, sampler)
+        if len(self.derived):
+            columns[self.derived] = self.derived_at(solver, times, sampler)
         if self.counts_steps:
             pieces = np.maximum(np.searchsorted(dense.edges[: dense.count], times) - 1, 0)
             has_begun = times > solver.control.origin
-            parts.append(has_begun * (pieces + 1 + solver.accepted - dense.count))
-            parts.append(np.where(has_begun, dense.iterations[pieces], 0))
-        return np.vstack(parts).T
+            columns[-2] = has_begun * (pieces + 1 + solver.accepted - dense.count)
+            columns[-1] = np.where(has_begun, dense.iterations[pieces], 0)
+        return columns.T
+
+    def derived_at(self, solver: Solver, times: Array, sampler: Sampler) -> Array:
+        """A row for each derived column."""
+        system = solver.system
+        parts = [sampling.derivatives(solver, times, self.higher_slots, sampler)] if self.higher_slots else []
+        for routine in (system.outputs, system.varied_outputs):
+            if routine.size:
+                parts.append(sampling.routine_values(solver, routine, times, sampler))
+        return np.vstack(parts)
+
+    @cached_property
+    def higher_slots(self) -> Slots | None:
+        return Slots.of(self.problem.orders, *zip(*higher, strict=True)) if (higher := self._higher()) else None
 
     def _higher(self) -> list[tuple[int, int]]:
         return [(v, k) for v, order in enumerate(self.problem.orders) for k in range(order, self.derivatives + 1)]

@@ -1,5 +1,6 @@
 """One pass over the run, a turn at a time, by whichever method it has come to."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -89,6 +90,11 @@ class Integration:
         ringing = self.monitor.ringing if self.monitor else 0.0
         is_ringing = ringing > RINGING_MARGIN * max(self.solver.control.rtol, RINGING_ROUNDING)
         return float(max(self.solver.error_floor, ringing if is_ringing else 0.0))
+
+    @property
+    def sampler(self) -> Callable[..., None]:
+        """What reads its pieces fastest. See `Backend.sampler`."""
+        return self._backend.sampler(self.method, self.solver)
 
     def advance(self) -> list[Found]:
         """Takes a turn, and returns the events in it."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, Array
+from odered_cli.arrays import EPSILON, Array, Flags
 from odered_cli.backends.systems import system_of
 from odered_cli.model.build import model_of
 from odered_cli.model.tables import IS_REFERENCE, RUN_CONSTANTS
@@ -107,9 +107,13 @@ def reference_plan(answer: Plan) -> Plan:
     constants[IS_REFERENCE] = 1.0
     if not answer.system.is_autonomous and abs(control.origin) > control.end - control.origin:
         # So far from t = 0, a frequency's rounding shifts the phase by more than the run's length accounts for.
-        is_rounded = np.frexp(constants)[0] * 2**EXACT_BITS % 1 != 0
-        constants[:-RUN_CONSTANTS] *= 1 + EPSILON * is_rounded[:-RUN_CONSTANTS]
+        constants[:-RUN_CONSTANTS] *= 1 + EPSILON * is_rounded(constants[:-RUN_CONSTANTS])
     return answer._replace(control=control, constants=constants, method=method, state=state)
+
+
+def is_rounded(constants: Array) -> Flags:
+    """Whether each stands for a number that a float cannot hold."""
+    return np.frexp(constants)[0] * 2**EXACT_BITS % 1 != 0
 
 
 def jump_margin(answer: Plan) -> float:

@@ -9,6 +9,7 @@ from odered_cli.model.build import model_of
 from odered_cli.problem.problem import Kind
 from odered_cli.run import plans
 from odered_cli.run.attempt import ALL_BUT_ZERO
+from odered_cli.run.derived_report import derived_report
 from odered_cli.run.diagnosis import diagnose
 from odered_cli.run.run import Run
 from odered_cli.solvers.core.outcome import Outcome
@@ -53,13 +54,14 @@ def report_of(run: Run, problem_text: str) -> dict[str, Any]:
         "t_end": run.direction * run.t_end + 0.0,
         "steps": {"accepted": int(solver.accepted), "rejected": int(solver.rejected)},
         "iterations": {"min": least, "max": most},
-        "events": [event for event in run.events if run.direction * event["t"] <= run.t_end],
+        "events": run.reported_events,
         "seconds": run.seconds,
         "error_estimate": None
         if errors is None
         else dict(zip(run.problem.solved_columns, errors.tolist(), strict=True)),
         "tolerance_met": is_tolerance_met(run),
         "verdict": verdict(run),
+        **derived_report(run),
         "passes": run.attempt.number,
         **({"sensitivities": list(run.problem.variation.names)} if run.problem.variation else {}),
         **({"tables": tables} if tables else {}),

@@ -14,16 +14,19 @@ from odered_cli.model.build import model_of
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.problem import Problem, Settings
 from odered_cli.run import plans
-from odered_cli.run.attempt import Attempt, Event
+from odered_cli.run.attempt import Aim, Attempt
 from odered_cli.run.columns import Columns
 from odered_cli.run.estimate import Estimate, Reference
+from odered_cli.run.event_errors import Event
 from odered_cli.run.integration import Integration
 from odered_cli.run.sampling import AT_JUMP, PastForgotten, count_readable
 from odered_cli.run.schedule import Grid, Listed, Schedule, Steps
 from odered_cli.run.sensitivities import seeded
+from odered_cli.solvers.core.dense_output import affordable_pieces
 from odered_cli.solvers.core.outcome import Outcome
 
 HELD_STEPS, HELD_VALUES = 3000, 100_000  # rows wait this long, so that a small job's all come from one attempt
+MOST_SHORT_TURNS, FEW_PIECES = 16, 200  # that go into one block of rows
 SAME_ROW = 1e-13  # of the time elapsed: a stop this close to a row takes its place
 GRID_ROUNDING = 16 * EPSILON  # likewise: a longer grid may round the row at the old end upward by so much
 
@@ -35,6 +38,7 @@ class Request(NamedTuple):
     steps: bool = False
     derivatives: int = 0
     estimate: bool = True
+    measures_derived: bool = True  # the estimate also covers higher derivatives, outputs and the events' times
     backend: str = "auto"
     keeps_past: bool = False
     can_be_resumed: bool = False  # then rows that fall short when it is interrupted wait for a tighter attempt
@@ -47,6 +51,7 @@ class Released(NamedTuple):
     until: float
     estimate: Estimate
     events: list[Event]  # of the last attempt whose rows left
+    derived: Estimate | None = None  # None if no derived value is measured
 
 
 @dataclass
@@ -86,11 +91,11 @@ class Run:
             self.attempt, self.released = restore(self.backend)
             self._skipped_until = self._last_written()
         else:
-            self.released, self._skipped_until = (
-                Released(-np.inf, Estimate.of_no_rows(len(settings.initial)), []),
-                -np.inf,
-            )
-            self.attempt = self._new_attempt(1, plans.first_tightness(settings))
+            is_measured = request.estimate and request.measures_derived
+            derived = Estimate.of_no_rows(len(self.columns.derived)) if is_measured else None
+            self.released = Released(-np.inf, Estimate.of_no_rows(len(settings.initial)), [], derived)
+            self._skipped_until = -np.inf
+            self.attempt = self._new_attempt(1, Aim(plans.first_tightness(settings)))
         self._held = Held(self._skipped_until)
         if request.derivatives and request.derivatives not in range(
             (most := self.answer.method.highest_derivative(self.answer.solver)) + 1
@@ -130,6 +135,12 @@ class Run:
     def events(self) -> list[Event]:
         return self.released.events if self.attempt.rows_until < self.t_end else self.attempt.events
 
+    @property
+    def reported_events(self) -> list[Event]:
+        """Those up to where there are rows."""
+        direction, t_end = self.direction, self.t_end
+        return [event for event in self.events if direction * event["t"] <= t_end]
+
     def interrupt(self) -> None:
         """Ends the run after this turn. A signal handler may call it."""
         self._is_interrupted = True
@@ -144,14 +155,15 @@ class Run:
         A block with no columns means that rows are still held. After any other, the run can be checkpointed.
         """
         while True:
-            self.turn()
+            self._take_turns()
             is_over = not self.answer.is_running
             try:
                 is_over = (self._hold_rows() and is_over) or self._is_interrupted
             except PastForgotten:
                 self._reads_far_back = True
-                self._start_again(self.attempt.number, self.attempt.tightness)
+                self._start_again(self.attempt.number, self.attempt.aim)
                 continue
+            self._measure_events(is_over)
             is_due = (
                 self.answer.solver.accepted > HELD_STEPS or sum(rows.size for rows in self._held.blocks) > HELD_VALUES
             )
@@ -165,8 +177,7 @@ class Run:
     def turn(self) -> None:
         """Advances the answer, unless its rows have yet to catch up."""
         attempt = self.attempt
-        needs_more = self._held.is_waiting or attempt.rows_until >= attempt.answer.reached
-        if attempt.answer.is_running and needs_more and not self._is_interrupted:
+        if self._needs_turn():
             if not (self.request.keeps_past or self._reads_far_back):
                 attempt.forget_past()
             attempt.advance(self.problem)
@@ -184,7 +195,7 @@ class Run:
             pass
 
     def rows_at(self, times: Array) -> Array:
-        return self.columns.rows_at(self.answer.solver, times)
+        return self.columns.rows_at(self.answer.solver, times, self.answer.sampler)
 
     @cached_property
     def _schedule(self) -> Schedule:
@@ -193,10 +204,28 @@ class Run:
             Steps() if self.request.steps else Grid(control.origin, control.end, self.settings.every)
         )
 
-    def _new_attempt(self, number: int, tightness: float) -> Attempt:
-        plan = plans.answer_plan(self.problem, self.settings, tightness)
+    def _take_turns(self) -> None:
+        """One turn, or several if each is cut short, as by a jump. Making a few rows costs as much as making many."""
+        answer, solver = self.answer, self.answer.solver
+        enough = solver.accepted + affordable_pieces(solver.system.columns, FEW_PIECES) // 2
+        for _ in range(MOST_SHORT_TURNS):
+            has_advanced = self._needs_turn()
+            self.turn()
+            if not (has_advanced and answer.is_running and solver.turn > 0 and solver.accepted < enough):
+                return
+            self._held.is_waiting = True
+
+    def _needs_turn(self) -> bool:
+        needs_more = self._held.is_waiting or self.attempt.rows_until >= self.answer.reached
+        return self.answer.is_running and needs_more and not self._is_interrupted
+
+    def _new_attempt(self, number: int, aim: Aim) -> Attempt:
+        plan = plans.answer_plan(self.problem, self.settings, aim.tightness)
         answer = Integration.begun(plan, self.backend)
-        return Attempt(number, tightness, answer, Reference(self.released.estimate), plan.control.origin)
+        reference = Reference(self.released.estimate, derived=self.released.derived, keeps_past=self._reads_far_back)
+        attempt = Attempt(number, aim.tightness, answer, reference, plan.control.origin)
+        attempt.derived_attempts, attempt.looser = aim.derived_attempts, aim.looser
+        return attempt
 
     def _last_written(self) -> float:
         origin, last, reached = self.answer.plan.control.origin, self.released.until, self.attempt.rows_until
@@ -219,8 +248,7 @@ class Run:
         if len(times):
             rows, measured = self.rows_at(times), len(times)
             if self.request.estimate:
-                states = rows[:, self.columns.solved].T
-                measured = attempt.reference.measure(answer, self.backend, states, times, lambda: self._is_interrupted)
+                measured = attempt.reference.measure(answer, self.backend, self.columns, rows, times, self._must_stop)
             held.blocks.append(rows[:measured])
             held.until, is_caught_up = (
                 times[measured - 1] if measured else held.until,
@@ -243,20 +271,33 @@ class Run:
                 self.last_final_row = min(self.last_final_row, float(times[final - 1] if final else earlier))
         return len(times)
 
-    def _tighten(self) -> bool:
-        is_final = self._is_interrupted and not self.request.can_be_resumed
-        if is_final or (tightness := self.attempt.next_tightness(self.settings, self.released.estimate)) is None:
-            return False
-        self._start_again(self.attempt.number + 1, tightness)
-        return True
+    def _measure_events(self, is_over: bool) -> None:
+        attempt, reference = self.attempt, self.attempt.reference
+        if not (self.problem.events and reference.derived):
+            return
+        reference.events.note(self.problem, attempt.answer, attempt.events)
+        reference.follow(attempt.answer, self.backend, attempt.rows_until, self._must_stop)
+        if is_over:
+            reference.compare_events(self.problem, attempt.answer, attempt.events, self.settings.rtol)
 
-    def _start_again(self, number: int, tightness: float) -> None:
-        self.attempt = self._new_attempt(number, tightness)
+    def _must_stop(self) -> bool:
+        return self._is_interrupted
+
+    def _tighten(self) -> bool:
+        if self._is_interrupted and not self.request.can_be_resumed:
+            return False
+        if aim := self.attempt.next_aim(self.settings, self.released.estimate, self.released.derived):
+            self._start_again(self.attempt.number + 1, aim)
+        return aim is not None
+
+    def _start_again(self, number: int, aim: Aim) -> None:
+        self.attempt = self._new_attempt(number, aim)
         self._held = Held(max(self.released.until, self._skipped_until))
 
     def _release(self) -> Array:
         rows = np.concatenate(self._held.blocks) if self._held.blocks else np.empty((0, len(self.columns.names)))
-        self.released = self.released._replace(estimate=self.attempt.reference.estimate)
+        reference = self.attempt.reference
+        self.released = self.released._replace(estimate=reference.estimate, derived=reference.derived)
         if len(rows):
             self.released = self.released._replace(until=self._held.until, events=self.attempt.events)
         self._held, self._wants_release = Held(self._held.until, [], self._held.is_waiting), False

@@ -6,16 +6,18 @@ from functools import partial
 import numpy as np
 
 from odered_cli.arrays import Array, Flags
-from odered_cli.model.tables import DIRECTION, UNSHIFTED, Slots
-from odered_cli.solvers.core.dense_output import edge_states, locate, sample
+from odered_cli.model.tables import DIRECTION, UNLOCKED, UNSHIFTED, Slots
+from odered_cli.solvers.core.dense_output import locate, sample
 from odered_cli.solvers.core.limits import limits_at
 from odered_cli.solvers.core.origin import SAME_TIME
-from odered_cli.solvers.core.shifts import accepted_slots
+from odered_cli.solvers.core.shifts import accepted_slots, fill_shifted
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import Routine, values_of
 
 MOST_GAPS = 50  # in a block of rows
 AT_JUMP = 2 * SAME_TIME  # relative
+
+Sampler = Callable[..., None]  # `sample`, or its machine code
 
 
 class PastForgotten(Exception):
@@ -31,27 +33,32 @@ def _after_jumps(solver: Solver, times: Array) -> Array:
     return np.where(last >= 0, np.maximum(times, edges[last]), times)
 
 
-def derivatives(solver: Solver, times: Array, wanted: Slots, sampler: Callable[..., None] = sample) -> Array:
-    """A row for each wanted derivative. `sampler` may be the machine code of `sample`."""
+def derivatives(solver: Solver, times: Array, wanted: Slots, sampler: Sampler = sample) -> Array:
+    """A row for each wanted derivative."""
     values = np.empty((len(wanted.order), len(times)))
     sampler(solver.dense, wanted, _after_jumps(solver, times), solver.constants[DIRECTION], values)
     return values
 
 
-def slots_at(solver: Solver, times: Array) -> Array:
+def slots_at(solver: Solver, times: Array, sampler: Sampler = sample) -> Array:
     """Every slot, as the routines take them."""
     times = _after_jumps(solver, times)
+    system = solver.system
     with np.errstate(all="ignore"):
-        slots = accepted_slots(solver, times)
-    on_edge, states = edge_states(solver.dense, times)
-    slots[: solver.system.columns, on_edge] = states
+        if not solver.dense.count:
+            return accepted_slots(solver, times)
+        slots = np.zeros((system.slot_count, len(times)))
+        sampler(solver.dense, system.slots, times, 1.0, slots)
+        slots[system.slot_count - system.switches :] = UNLOCKED
+        fill_shifted(solver, times, slots, system.shift_count)
     return slots
 
 
-def routine_values(solver: Solver, routine: Routine, times: Array) -> Array:
+def routine_values(solver: Solver, routine: Routine, times: Array, sampler: Sampler = sample) -> Array:
     """A routine's outputs along the solution, with the limit in place of a removable 0/0."""
-    values, dense = _plain_values(solver, routine, times), solver.dense
-    gaps = np.isnan(values)
+    values, dense = _plain_values(solver, routine, times, sampler), solver.dense
+    if not (gaps := np.isnan(values)).any():
+        return values
     # An output that has no value over a whole stretch is no 0/0.
     for column in np.flatnonzero(gaps[gaps.sum(axis=1) <= MOST_GAPS].any(axis=0)) if dense.count else ():
         piece = locate(dense.edges, times[column], 0, dense.count - 1)
@@ -62,17 +69,17 @@ def routine_values(solver: Solver, routine: Routine, times: Array) -> Array:
     return values
 
 
-def _plain_values(solver: Solver, routine: Routine, times: Array) -> Array:
+def _plain_values(solver: Solver, routine: Routine, times: Array, sampler: Sampler = sample) -> Array:
     if not routine.size:
         return np.empty((0, len(times)))
     with np.errstate(all="ignore"):
-        return values_of(routine, times, known_slots(solver, times), solver.constants) + 0.0
+        return values_of(routine, times, known_slots(solver, times, sampler), solver.constants) + 0.0
 
 
-def known_slots(solver: Solver, times: Array) -> Array:
+def known_slots(solver: Solver, times: Array, sampler: Sampler = sample) -> Array:
     """Every slot, with NaN for a value that lies where the run knows nothing."""
     system, dense = solver.system, solver.dense
-    slots = slots_at(solver, times)
+    slots = slots_at(solver, times, sampler)
     if not dense.count:
         slots[(system.slots.shift == UNSHIFTED) & (system.slots.surplus > 0)] = np.nan
     # The equations' own shifts may read a little beyond the run, where the method has solved for them.

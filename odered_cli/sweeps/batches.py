@@ -13,8 +13,9 @@ from odered_cli.model.build import model_of
 from odered_cli.problem.problem import Problem
 from odered_cli.run import plans
 from odered_cli.run.attempt import RELEASE_BELOW
-from odered_cli.run.estimate import Estimate, shared_rounding
+from odered_cli.run.estimate import Estimate
 from odered_cli.run.integration import Integration, Plan
+from odered_cli.run.rounding import shared_rounding
 from odered_cli.run.schedule import DEFAULT_ROWS
 from odered_cli.solvers.core.batch import Results, Starts
 from odered_cli.solvers.core.outcome import SUCCESSES, Outcome

@@ -42,7 +42,7 @@ class PointSolver:
         self.problem, self.layout = problem, Layout(problem, task.varied, task.estimate, task.dropped)
         self._varied = {name: place for place, name in enumerate(task.varied) if name not in task.sizes}
         self._fixed, self._options = dict(task.fixed), dict(task.options)
-        self._request = Request(estimate=task.estimate, backend=task.backend)
+        self._request = Request(estimate=task.estimate, measures_derived=False, backend=task.backend)
         self._batches: Batches | None = None
         if task.backend == "compiled":
             with suppress(InputError):  # each point's row will say so, if it holds there too
@@ -151,7 +151,7 @@ class PointSolver:
         return RowError(self.problem.state_names[0], np.nan, np.nan)
 
     def _events(self, point: Sequence[float], run: Run) -> Array:
-        layout, found = self.layout, (event for event in run.events if run.direction * event["t"] <= run.t_end)
+        layout, found = self.layout, run.reported_events
         rows = [
             [*point, layout.event_names.index(event["name"]), event["t"] + 0.0, *map(event["state"].get, layout.state)]
             for event in found

@@ -14,7 +14,7 @@ from tests.support import ODERED, text_of
 STOP = "events: {low: {when: x, direction: falling, stop: true}}"
 REPORT_KEYS = (
     "format odered_version problem kind method backend status message t_end steps iterations events seconds "
-    "error_estimate tolerance_met verdict passes"
+    "error_estimate tolerance_met verdict derived_error_estimate derived_tolerance_met derived_verdict passes"
 )
 
 

@@ -26,7 +26,8 @@ def test_the_reports_problem_runs_and_its_keys_keep_their_meaning():
     for key in ("format", "kind", "status", "t_end", "tolerance_met"):
         assert fresh[key] == stored[key]
     for report in (stored, fresh):
-        assert report["events"] == [{"name": "zero", "t": pytest.approx(1), "state": {"x": pytest.approx(0, abs=1e-8)}}]
+        events = [{key: event[key] for key in stored["events"][0]} for event in report["events"]]
+        assert events == [{"name": "zero", "t": pytest.approx(1), "state": {"x": pytest.approx(0, abs=1e-8)}}]
 
 
 def test_the_checkpoint_resumes_to_the_closed_form(tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ from odered_cli.solvers.core.dense_output import DenseOutput, locate
 from odered_cli.solvers.core.kernel import compiled_as, kernel
 from odered_cli.solvers.core.march import march
 from odered_cli.solvers.core.outcome import Outcome
+from odered_cli.solvers.core.products import scaled_product
 from odered_cli.solvers.core.restoring import restore
 from odered_cli.solvers.core.shifts import accepted_slots
 from odered_cli.solvers.core.solver import Solver
@@ -171,6 +172,8 @@ def _sample(dense: DenseOutput, times: Vector, derivatives: Array3, samples: Arr
 @kernel
 def _sample_piece(dense: DenseOutput, piece: int, times: Vector, derivatives: Array3, samples: Array3) -> None:
     rate = 2.0 / dense.widths[piece]
-    table = polynomials((times - dense.edges[piece]) * rate - 1.0, dense.series.shape[2])
+    table = polynomials((times - dense.edges[piece]) * rate - 1.0, dense.series.shape[2])[::-1]
     for order in range(len(samples)):
-        samples[order] = ((dense.series[piece] @ derivatives[order]) @ table) * rate**order
+        series = dense.series[piece] @ derivatives[order]
+        for column in range(len(series)):  # the smallest terms first, as `read` sums them
+            scaled_product(series[column, ::-1], table, rate**order, samples[order, column])

@@ -1,0 +1,122 @@
+"""The errors of the events' times.
+
+The reference pass finds the events too, and each of the answer's is paired with one of those. Its error is the distance
+between the two, plus the time for which rounding alone could hold its signal at zero. That is long at a shallow
+crossing, where the two passes may well agree on a wrong time.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odered_cli.arrays import EPSILON, Array, Indices
+from odered_cli.model.build import model_of
+from odered_cli.model.tables import DIRECTION
+from odered_cli.problem.problem import Problem
+from odered_cli.run.integration import Integration
+from odered_cli.run.rounding import bounded_events
+from odered_cli.run.sampling import AT_JUMP
+from odered_cli.solvers.core.shifts import accepted_slots
+from odered_cli.solvers.core.system import values_of
+
+DOUBLINGS = 2.0 ** np.arange(8)  # of the distance from an event, tried in one call
+
+Event = dict[str, Any]  # as in the report
+
+
+class Crossing(NamedTuple):
+    """An event of the reference pass."""
+
+    time: float  # the system's
+    number: int
+
+
+@dataclass
+class EventErrors:
+    rounding: list[float] = field(default_factory=list)  # of each of the answer's events; infinite if unknown
+    crossings: list[Crossing] = field(default_factory=list)
+    # What `assign` has found.
+    missing: list[Crossing] = field(default_factory=list)  # the answer has no event for these
+    distance: float = 0.0  # the largest that is beyond its event's rounding, which a tighter attempt may shorten
+
+    def note(self, problem: Problem, answer: Integration, events: list[Event]) -> None:
+        """Bounds the rounding of the new events, while the answer still has its pieces there."""
+        if new := events[len(self.rounding) :]:
+            self.rounding += _time_at_zero(problem, answer, *_times_and_numbers(problem, answer, new)).tolist()
+
+    def distances(self, problem: Problem, answer: Integration, events: list[Event]) -> tuple[Array, Array, Indices]:
+        """Each event's time, its distance from its partner or else infinity, and the crossings that have no partner."""
+        times, numbers = _times_and_numbers(problem, answer, events)
+        other_times, other_numbers = np.array(self.crossings).reshape(-1, 2).T
+        distances, is_paired = np.full(len(times), np.inf), np.zeros(len(other_times), bool)
+        for number in set(numbers.tolist()):
+            own, others = np.flatnonzero(numbers == number), np.flatnonzero(other_numbers == number)
+            places, partners = _pairs(times[own], other_times[others], answer.reached)
+            distances[own[places]] = np.abs(times[own[places]] - other_times[others[partners]])
+            is_paired[others[partners]] = True
+        return times, distances, np.flatnonzero(~is_paired)
+
+    def assign(self, problem: Problem, answer: Integration, events: list[Event], known: float, rtol: float) -> None:
+        """Gives the events their `t_error`. The reference is `known` up to that time.
+
+        An event that the reference passed without finding may not exist at all: its error is the length of the run.
+        """
+        times, distances, unpaired = self.distances(problem, answer, events)
+        origin, rounding = answer.solver.control.origin, np.array(self.rounding)
+        length = answer.reached - origin
+        is_known = ((distances < np.inf) | (times < known)) & (rounding < np.inf)
+        distances = np.where(distances < np.inf, distances, length)
+        for event, error, has_error in zip(events, (distances + rounding).tolist(), is_known.tolist(), strict=True):
+            event["t_error"] = error if has_error else None
+        # One that is within the tolerance of either end may as well lie outside the run.
+        first, last = origin + rtol * length, answer.reached - rtol * length
+        is_whole = (rounding < np.inf).all()
+        self.missing = [self.crossings[at] for at in unpaired if first < self.crossings[at].time < last and is_whole]
+        is_telling = is_known & (distances > rounding)
+        self.distance = length if self.missing else float(distances.max(where=is_telling, initial=0.0))
+
+
+def _times_and_numbers(problem: Problem, answer: Integration, events: list[Event]) -> tuple[Array, Indices]:
+    number_of = {event.name: number for number, event in enumerate(problem.events)}
+    times = answer.solver.constants[DIRECTION] * np.array([event["t"] for event in events])
+    return times, np.array([number_of[event["name"]] for event in events], np.int64)
+
+
+def _pairs(times: Array, others: Array, end: float) -> tuple[Indices, Indices]:
+    """Places in two rising lists: in turn if they have as many up to `end`, and else those nearest to each other."""
+    places = np.arange(len(times))
+    if (others <= end).sum() == len(times):
+        return places, places
+    if not len(others):
+        return places[:0], places[:0]
+    partners = _nearest(others, times)
+    is_mutual = _nearest(times, others[partners]) == places
+    return places[is_mutual], partners[is_mutual]
+
+
+def _nearest(among: Array, times: Array) -> Indices:
+    return np.searchsorted((among[1:] + among[:-1]) / 2, times)
+
+
+@np.errstate(all="ignore")
+def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: Indices) -> Array:
+    """How long before each event its signal was last outside its rounding error, within a factor of two.
+
+    No slope is used, since a crossing may have none. The later side is not looked at, since the state may jump.
+    """
+    solver, signals = answer.solver, bounded_events(model_of(problem), answer.solver)
+    start, each = solver.dense.edges[0], np.arange(len(times))
+    just_before = np.maximum(times - 2 * AT_JUMP * np.abs(times), start)
+    bounds = signals.at(answer, just_before, answer.error_floor)[1][numbers, each]
+    spans = EPSILON / 2 * np.maximum(np.abs(times), times - solver.control.origin)
+    while len(each):
+        tried = spans[each, None] * DOUBLINGS
+        earlier = np.maximum(times[each, None] - tried, start)
+        values = values_of(signals.values, earlier.ravel(), accepted_slots(solver, earlier.ravel()), solver.constants)
+        values = values.reshape(-1, *tried.shape)[numbers[each], np.arange(len(each))]
+        is_outside = ~(np.abs(values) < bounds[each, None]) | (earlier == start) | (tried == 0)
+        is_done = is_outside.any(axis=1)
+        spans[each] = np.where(is_done, tried[np.arange(len(each)), is_outside.argmax(axis=1)], 2 * tried[:, -1])
+        each = each[~is_done]
+    return spans
