@@ -7,7 +7,7 @@ lanes is innermost, so that LLVM gives it vector instructions. A loop over an in
 import math
 from array import array
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 
 from odered_cli.backends import special
 from odered_cli.backends.dots import Dots
@@ -15,7 +15,7 @@ from odered_cli.backends.llvm import Code, Module, double
 from odered_cli.model.graph import NUMBERS, Node, Table, as_float, behind
 from odered_cli.model.rows import destinations
 from odered_cli.model.tables import UNLOCKED
-from odered_cli.problem.language.functions import SPECIAL_FUNCTIONS
+from odered_cli.problem.language.functions import FUNCTIONS, SPECIAL_FUNCTIONS
 
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 # These take an instruction or two. Every other function is the C library's.
@@ -46,6 +46,11 @@ class _Routine:
         for output, rows in destinations(outputs):
             self.rows.setdefault(output, []).append(rows)
         self.nodes = [node for node in behind(self.rows) if node.operation not in LEAVES or node in self.rows]
+        # A product that is fused with a sum skips a rounding, so a^2 - x^2 may be negative at x = a. That must not
+        # decide a branch, or whether a root is real.
+        deciding = [node.operands[:1] for node in self.nodes if node.operation == "select"]
+        deciding += [node.operands for node in self.nodes if node.operation in FUNCTIONS or node.operation == "pow"]
+        self.unfused = set(behind(chain(*deciding)))
         self.loop_of: dict[Node, tuple[int, int]] = {}  # the stage, and the length
         for node in self.nodes:
             length = len(node.detail[0]) if node.operation == "total" else node.rows
@@ -148,8 +153,8 @@ class _Routine:
                 return self._load(self._kept(node.operands[0], self._place(node.detail)))
         operands = [self._value(operand) for operand in node.operands]
         if node.operation in INSTRUCTIONS:
-            # Products may be fused with sums, and quotients by one divisor may share its reciprocal.
-            return code.value(f"{INSTRUCTIONS[node.operation]} contract arcp double {', '.join(operands)}")
+            flag = "" if node in self.unfused else " contract"
+            return code.value(f"{INSTRUCTIONS[node.operation]}{flag} double {', '.join(operands)}")
         if node.operation == "interval":
             return self._interval(node.detail.knots, operands[0])
         if node.operation == "entry":
@@ -165,6 +170,12 @@ class _Routine:
             return result
         if node.operation in SPECIAL_FUNCTIONS:
             return special.call(code, node.operation, operands)
+        if node.operation in FUNCTIONS and (formula := FUNCTIONS[node.operation].formula):
+            for part in behind([written := formula(node.graph, *node.operands)], node.operands.__contains__):
+                self.values[part] = self._operated(part)
+            return self.values[written]
+        if node.operation == "atan2":  # a zero has no sign
+            operands = [code.value(f"fadd double {operand}, 0.0") for operand in operands]
         name = f"llvm.{INTRINSICS[node.operation]}.f64" if node.operation in INTRINSICS else node.operation
         return code.call_c(name, "double", *(("double", operand) for operand in operands), is_pure=True)
 

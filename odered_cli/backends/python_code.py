@@ -17,7 +17,7 @@ from odered_cli.model.tables import UNLOCKED
 from odered_cli.problem.language.functions import FLOATS, FUNCTIONS, on_arrays
 
 OPERATORS = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} / {}", "neg": "-{}"}
-LIBRARY = ("pow", "fabs", *(name for name, row in FUNCTIONS.items() if row.formula is None))
+LIBRARY = ("pow", "fabs", *(name for name, row in FUNCTIONS.items() if row.slopes))
 FIRST_DEGREE = 8  # of a series; the slopes of the elementary functions have all been met by then
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from odered_cli.model.graph import Graph, Node, is_normal
-from odered_cli.model.weights import ONE, Opened, is_exact_power, opened, parts_of_product, parts_of_sum
+from odered_cli.model.weights import ONE, Opened, factors_of, is_exact_power, opened, parts_of_sum
 
 NEARLY = Fraction(1, 3)  # of their sizes; like terms that leave no more than this lose a binary digit in their sum
 
@@ -19,11 +19,6 @@ class _LikeTerms(NamedTuple):
     terms: list[Node]
     net: Fraction
     gross: Fraction
-
-
-def factors_of(node: Node) -> dict[Node, Fraction]:
-    """A product as its bases and their exponents. Numbers are bases too, and a minus sign is the base -1."""
-    return {base: power.net for base, power in opened(node, parts_of_product).leaves.items() if power.net}
 
 
 def _number_and_rest(term: Node) -> tuple[Fraction, Hashable]:

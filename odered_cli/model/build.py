@@ -459,6 +459,10 @@ def _with_a_sign(switch: Node) -> Node:
 
 
 def _is_affine(offset: Node) -> bool:
-    if offset.is_unknown or switches_in([offset]) or any(at.operation == "lock" for at in behind([offset])):
+    if (
+        offset.is_unknown
+        or switches_in([offset])
+        or any(at.operation == "lock" and at.varies for at in behind([offset]))
+    ):
         return False
     return not derivative(offset, offset.graph.time).varies

@@ -16,10 +16,13 @@ joins the two.
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import mul
 from typing import NamedTuple
 
-from odered_cli.model.derivatives import slopes
+from odered_cli.model.derivatives import slope_factors
 from odered_cli.model.graph import INPUTS, LINEAR, REINDEXING, STEPWISE, Node, Table, behind, pass_over, rewriting
+from odered_cli.model.products import without_scales
 from odered_cli.model.ranges import Range, by_side, greatest, least, range_of_operation
 from odered_cli.model.rows import Block, in_turn, stacked
 from odered_cli.model.tables import HIGH, JUMP, LOW, STATISTICS
@@ -50,6 +53,9 @@ def enclosure_of(
 
     With `holds_switches`, the caller ends its intervals where a switch flips, so a switch hides nothing.
     """
+    plain = without_scales()
+    blocks = [Block(plain(block.node), block.rows) for block in blocks]
+    offsets = {slot: plain(offset) for slot, offset in offsets.items()}
     enclose = _Pass([*(block.node for block in blocks), *offsets.values()], offsets, holds_switches)
     hidden = [enclose.of(block.node).hidden for block in blocks]
     if all(node is node.graph.zero for node in hidden):
@@ -154,7 +160,10 @@ class _Pass:
             return _Enclosed(own, sum((operand.hidden for operand in operands), graph.zero))
         self._ranges[node] = own
         of_operand = dict(zip(node.operands, operands, strict=True))
-        bounds = [(of_operand[operand], self._range_of(slope).magnitude) for operand, slope in slopes(node)]
+        bounds = [
+            (of_operand[operand], [self._range_of(factor).magnitude for factor in slope])
+            for operand, slope in slope_factors(node)
+        ]
         carried = sum((_times(slope, operand.hidden) for operand, slope in bounds), graph.zero)
         if not _is_nonlinear(node):
             return _Enclosed(own, carried)
@@ -185,9 +194,9 @@ def _sampled_range(node: Node, hidden: Node) -> Range:
     return Range(_statistic(node, LOW) - hidden, _statistic(node, HIGH) + hidden)
 
 
-def _times(bound: Node, amount: Node) -> Node:
+def _times(bounds: Sequence[Node], amount: Node) -> Node:
     """Their product, with 0 for infinity times 0."""
-    product = bound * amount
+    product = reduce(mul, bounds, amount)
     return product if product.value is not None else greatest([product, product.graph.zero])
 
 

@@ -28,7 +28,6 @@ from odered_cli.model.graph import (
 from odered_cli.model.lowering import Lowering
 from odered_cli.model.products import multiplied_out
 from odered_cli.model.tables import IMPLICIT, LOCK, UNSHIFTED
-from odered_cli.problem.language.functions import FUNCTIONS
 
 
 class Slot(NamedTuple):
@@ -118,10 +117,7 @@ class Placement:
             return self.signed(node, 1) + self.lowering.time_origin
         if node.operation in ARITHMETIC and self._holds_time(node):
             return self.graph.like(node, [at if at.varies else self._nudged(at) for at in operands])
-        if node.operation == "pow":
-            return multiplied_out(*operands)
-        formula = FUNCTIONS[node.operation].formula if node.operation in FUNCTIONS else None
-        return formula(self.graph, *operands) if formula else None
+        return multiplied_out(*operands) if node.operation == "pow" else None
 
     def _in_last_digit(self, node: Node, _: list[Node]) -> Node | None:
         """In cos(1.1*t) at t = 1e6, the rounding of 1.1 shifts the phase. The reference moves it, to measure that."""

@@ -5,14 +5,14 @@ The rewrites here remove a fault of that order and add none. Equal factors cance
 """
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import lru_cache
 
-from odered_cli.model.algebra import factors_of, summed
-from odered_cli.model.graph import Graph, Node, Number, as_float, behind, is_normal
+from odered_cli.model.algebra import summed
+from odered_cli.model.graph import Graph, Node, Number, as_float, behind, is_normal, rewriting
 from odered_cli.model.tables import UNLOCKED
-from odered_cli.model.weights import HALF, Opened, is_exact_power, opened, parts_of_product, with_leaves
+from odered_cli.model.weights import HALF, Opened, factors_of, is_exact_power, opened, parts_of_product, with_leaves
 
 LONGEST_CHAIN = 64  # whole powers up to this one are multiplied out
 PRODUCTS = ("mul", "div", "pow")
@@ -83,6 +83,16 @@ def _with_factors_cancelled(node: Node, typed: Opened) -> Node:
     for base, scale in scales.items():
         result *= (base / scale) ** typed.leaves[base].net
     return result
+
+
+def without_scales() -> Callable[[Node], Node]:
+    """A pass that sets the varying ones of those scales to 1. Over an interval, each would look like a pole."""
+
+    def change(node: Node, _: list[Node]) -> Node | None:
+        is_scale = node.operation == "lock" and node.operands[1].value is not None
+        return node.graph.one if is_scale and node.varies else None
+
+    return rewriting(change)
 
 
 def _with_one_exponential(node: Node, typed: Opened) -> Node:

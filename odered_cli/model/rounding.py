@@ -6,10 +6,11 @@ add nothing. The error estimate asks for the whole *error*.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import mul
 
 from odered_cli.arrays import EPSILON
-from odered_cli.model.derivatives import slopes
+from odered_cli.model.derivatives import Factors, slope_factors
 from odered_cli.model.graph import ARITHMETIC, INPUTS, NUMBERS, REINDEXING, STEPWISE, Node, as_float, pass_over
 from odered_cli.problem.language.functions import FUNCTIONS, SPECIAL_FUNCTIONS
 
@@ -32,8 +33,8 @@ def _bound(poles: dict[str, int], node: Node, of_operands: list[Node]) -> Node:
     if operation == "select" or operation in REINDEXING:
         return _handed_on(node, of_operands)
     bounds, carried = dict(zip(node.operands, of_operands, strict=True)), graph.zero
-    for operand, slope in slopes(node):
-        part = _magnitude(slope) * bounds[operand]
+    for operand, slope in slope_factors(node):
+        part = _times_slope(bounds[operand], slope)
         is_near_pole = operation in poles and operand is node.operands[poles[operation]] and part is not graph.zero
         carried += _capped(part, node) if is_near_pole else part
     # A product's own rounding is no larger than what its operands carry.
@@ -64,7 +65,7 @@ def error_bounds(of_input: Callable[[Node], Node]) -> Callable[[Node], Node]:
         bounds = dict(zip(node.operands, of_operands, strict=True))
         inexact = [operand for operand in _arguments(node) if bounds[operand] is not graph.zero]
         error = _magnitude(node) * (SPECIAL_ROUNDING if operation in SPECIAL_FUNCTIONS else 0.5)
-        for operand, slope in slopes(node, inexact.__contains__):
+        for operand, slope in slope_factors(node, inexact.__contains__):
             error += _passed_on(node, operand, slope, bounds[operand])
         return error
 
@@ -78,14 +79,18 @@ def _arguments(node: Node) -> tuple[Node, ...]:
     return node.operands[FUNCTIONS[node.operation].orders :] if node.operation in FUNCTIONS else node.operands
 
 
-def _passed_on(node: Node, operand: Node, slope: Node, error: Node) -> Node:
+def _passed_on(node: Node, operand: Node, slope: Factors, error: Node) -> Node:
     """What an operand's error does to the node. Where the slope is infinite, as for a root of 0, a secant tells."""
-    graph, by_slope = node.graph, _magnitude(slope) * error
+    graph, by_slope = node.graph, _times_slope(error, slope)
     if node.operation in ARITHMETIC:
         return by_slope
     moved = operand + EPSILON * graph.select(operand, error, error, -error)  # inward, which keeps it in the domain
     there = graph.like(node, [moved if at is operand else at for at in node.operands])
-    return graph.select(1 / _magnitude(slope), by_slope, _magnitude(there - node) / EPSILON, by_slope)
+    return graph.select(1 / _times_slope(graph.one, slope), by_slope, _magnitude(there - node) / EPSILON, by_slope)
+
+
+def _times_slope(error: Node, slope: Factors) -> Node:
+    return reduce(mul, map(_magnitude, slope), error)
 
 
 def _handed_on(node: Node, of_operands: list[Node]) -> Node:

@@ -90,6 +90,11 @@ def parts_of_product(node: Node, power: Fraction) -> Sequence[tuple[Node, Fracti
     return []
 
 
+def factors_of(node: Node) -> dict[Node, Fraction]:
+    """A product as its bases and their exponents. Numbers are bases too, and a minus sign is the base -1."""
+    return {base: power.net for base, power in opened(node, parts_of_product).leaves.items() if power.net}
+
+
 def is_exact_power(value: Number | None, power: Fraction) -> bool:
     if not (isinstance(value, Fraction) and value and power.denominator == 1):
         return False

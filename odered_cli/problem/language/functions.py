@@ -91,6 +91,8 @@ SPECIAL_FUNCTIONS = {
     ),
     "sinc": Builtin(formula=lambda m, x: m.hyp0f1(3 * HALF, -x * x / 4)),  # sin(x)/x
 }
+# No slope holds a square that may overflow, or a difference that cancels in a tail, as 1 - tanh^2 would. One that may
+# itself be out of range is a tuple of factors: see `model.derivatives.slope_factors`.
 FUNCTIONS = {
     "sqrt": _smooth(lambda m, y, x: 1 / (2 * y), turns=(0,)),
     "cbrt": _smooth(lambda m, y, x: 1 / (3 * y * y)),
@@ -108,19 +110,24 @@ FUNCTIONS = {
     "csc": Builtin(formula=lambda m, x: 1 / m.sin(x), aliases=("cosec",)),
     "asin": _smooth(lambda m, y, x: 1 / m.sqrt(1 - x * x), "arcsin", turns=(-1, 1)),
     "acos": _smooth(lambda m, y, x: -1 / m.sqrt(1 - x * x), "arccos", turns=(-1, 1)),
-    "atan": _smooth(lambda m, y, x: 1 / (1 + x * x), "arctan"),
+    "atan": _smooth(lambda m, y, x: (1 / m.hypot(x, 1),) * 2, "arctan"),
     "atan2": Builtin(
-        (lambda m, _, y, x: x / (x * x + y * y), lambda m, _, y, x: -y / (x * x + y * y)), None, 2, ("arctan2",)
+        (
+            lambda m, _, y, x: (1 / m.hypot(x, y), x / m.hypot(x, y)),
+            lambda m, _, y, x: (1 / m.hypot(x, y), -y / m.hypot(x, y)),
+        ),
+        arguments=2,
+        aliases=("arctan2",),
     ),
     "sinh": _smooth(lambda m, y, x: m.cosh(x)),
     "cosh": _smooth(lambda m, y, x: m.sinh(x), turns=(0,)),
-    "tanh": _smooth(lambda m, y, x: 1 - y * y),
+    "tanh": _smooth(lambda m, y, x: (m.sech(x),) * 2),
     "coth": Builtin(formula=lambda m, x: 1 / m.tanh(x)),
     # Their slopes are given so that a far tail is 0, and not infinity over infinity.
     "sech": Builtin((lambda m, y, x: -y * m.tanh(x),), lambda m, x: 1 / m.cosh(x)),
     "csch": Builtin((lambda m, y, x: -y / m.tanh(x),), lambda m, x: 1 / m.sinh(x)),
-    "asinh": _smooth(lambda m, y, x: 1 / m.sqrt(x * x + 1), "arcsinh", "arsinh"),
-    "acosh": _smooth(lambda m, y, x: 1 / m.sqrt(x * x - 1), "arccosh", "arcosh", turns=(1,)),
+    "asinh": _smooth(lambda m, y, x: 1 / m.hypot(x, 1), "arcsinh", "arsinh"),
+    "acosh": _smooth(lambda m, y, x: 1 / (m.sqrt(x - 1) * m.sqrt(x + 1)), "arccosh", "arcosh", turns=(1,)),
     "atanh": _smooth(lambda m, y, x: 1 / (1 - x * x), "arctanh", "artanh", turns=(-1, 1)),
     "erf": _smooth(lambda m, y, x: 2 / m.sqrt(m.pi) * m.exp(-x * x)),
     "erfc": _smooth(lambda m, y, x: -2 / m.sqrt(m.pi) * m.exp(-x * x)),
@@ -153,6 +160,11 @@ class _Floats:
     @staticmethod
     def select(switch: float, below: float, on: float, above: float) -> float:
         return below if switch < 0 else above if switch > 0 else on if switch == 0 else math.nan
+
+    @staticmethod
+    def atan2(y: float, x: float) -> float:
+        """Adding 0 takes the sign from a zero, so the angle on the cut is pi however the zero came about."""
+        return math.atan2(y + 0.0, x + 0.0)
 
     def __getattr__(self, name: str) -> Callable[..., float]:
         formula = FUNCTIONS[name].formula
@@ -188,6 +200,9 @@ class _Arrays:
     def select(self, switch: Any, below: Any, on: Any, above: Any) -> Any:
         where = self._numpy.where
         return where(switch < 0, below, where(switch > 0, above, where(switch == 0, on, math.nan)))
+
+    def atan2(self, y: Any, x: Any) -> Any:
+        return self._numpy.arctan2(y + 0.0, x + 0.0)
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         if name in FUNCTIONS and (formula := FUNCTIONS[name].formula):
