@@ -27,7 +27,7 @@ NEUTRAL: dict[str, dict[str, float]] = {
     "solvers.collocation.least_squares": {"OVERHEAD": 0},
     "solvers.collocation.fronts": {"STATE_WEIGHT": 1},
     "solvers.collocation.look_ahead": {"TRUSTED_SEPARATION": inf, "LAST_WIDTH_IN_DELAYS": 0, "WEAK_OVERHANG": inf},
-    "solvers.collocation.mesh": {"SPLIT_NEAR_WORST": 0},
+    "solvers.collocation.refinement": {"SPLIT_NEAR_WORST": 0, "SLIVER": 0},
     "solvers.collocation.picard": {"LEAST_GAIN": 1, "SURGE": inf, "WIDEST_WEAK": 0, "FAR_TOO_WIDE": inf, "LAG": 1},
     "solvers.collocation.relaxation": {"LEAST_GAIN": 1, "FREE_PASSES": 0},
     "solvers.collocation.resolvent": {"SHORTEST_ELEMENT": 1, "ROUNDING": 0},
@@ -42,7 +42,7 @@ NEUTRAL: dict[str, dict[str, float]] = {
         "BATCH": 1,
         "MOST_FAILURES": NEVER,
     },
-    "solvers.collocation.switches": {"MOVABLE": 0, "BLURRED_STEPS": 0},
+    "solvers.collocation.switches": {"BLURRED_STEPS": 0, "WIDEST_GAIN": 1},
     "solvers.collocation.tolerances": {
         "ROUNDING": 0,
         "FROM_LATER": 0,

@@ -9,6 +9,7 @@ from odered_cli.solvers.collocation.defects import GOOD_GUESS
 from odered_cli.solvers.collocation.features import sound_share
 from odered_cli.solvers.collocation.gauss_newton import solve_elements
 from odered_cli.solvers.collocation.look_ahead import LAST_ERROR, far_end_influence, narrowest_last
+from odered_cli.solvers.collocation.refinement import refine
 from odered_cli.solvers.collocation.relaxation import relax_window
 from odered_cli.solvers.collocation.switches import align_switches, edge_margin
 from odered_cli.solvers.collocation.window import (
@@ -20,14 +21,12 @@ from odered_cli.solvers.collocation.window import (
     longest_length,
     new_elements,
     publish,
-    split_element,
 )
 from odered_cli.solvers.core.dense_output import locate
 from odered_cli.solvers.core.kernel import kernel
-from odered_cli.solvers.core.solver import Solver, shortest_step
+from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import largest
 
-SPLIT_NEAR_WORST = 0.2  # an element that cannot hold the solution spoils its neighbours less than this
 ECHO = 2.0  # a coarse last element's neighbour may be this much worse than it, through no fault of its own
 MOST_ROUNDS = 80  # enough to halve an element down to rounding error, at a kink
 
@@ -58,7 +57,7 @@ def solve_window(solver: Solver, window: Window) -> bool:
         if error <= 1 or is_echo:
             _note_changes(solver, window, saved)
             return True
-        if not _refine(solver, window):
+        if not refine(solver, window):
             break
     _restore(solver, window, saved)
     return False
@@ -119,22 +118,6 @@ def _excuse_closure(solver: Solver, window: Window, is_held: bool) -> bool:
             elements.error[element] /= max(1.0, echo * min(fading, 1.0))
         return length > 1 and echo > ECHO
     return False
-
-
-@kernel
-def _refine(solver: Solver, window: Window) -> bool:
-    """Halves the worst elements. False if one of them cannot be halved."""
-    dense, errors = solver.dense, window.elements.error
-    limit = max(1.0, SPLIT_NEAR_WORST * errors[: length_of(solver)].max())
-    for piece in range(dense.known - 1, dense.count - 1, -1):
-        if errors[piece - dense.count] >= limit:
-            half = dense.widths[piece] / 2
-            if length_of(solver) >= longest_length(window) or half < shortest_step(
-                solver.control, dense.edges[piece + 1]
-            ):
-                return False
-            split_element(solver, window, piece, dense.edges[piece] + half)
-    return True
 
 
 @kernel

@@ -21,6 +21,7 @@ USUAL_FULL_ORDER = 4  # each order above this takes up a term, and gets one more
 REFERENCE_TERMS = 3  # more than the answer's, so that the two never share a mesh
 LONGEST_WINDOW = 1024  # elements
 SPARE_ROWS = 2  # for a trial element, and the locks after it
+MOST_STRETCH = 0.1  # of an element: continued much further, its polynomial would be no good guess
 MOST_WORK = 1e10  # multiplications between two accepted elements: a few seconds
 MOST_FACTORISATIONS = 1e3  # of one element, which for a large system is more
 
@@ -42,6 +43,9 @@ class Elements(NamedTuple):
     delay: Vector  # the longest
     corrections: Integers  # Gauss-Newton's, when it was added
     is_weak: Flags  # far too wide to hold a fast mode; see `weak`
+    last_move: Vector  # of its left edge toward a switch; see `switches`
+    last_miss: Vector  # how far that switch's signal was from its level on the edge, before the move
+    move_gain: Vector  # the move that reaches the flip, over the present distance to it
 
 
 @dataclass(slots=True)
@@ -92,6 +96,9 @@ def new_elements(system: System, rows: int, terms: int) -> Elements:
         delay=np.empty(rows),
         corrections=np.empty(rows, int),
         is_weak=np.empty(rows, bool),
+        last_move=np.empty(rows),
+        last_miss=np.empty(rows),
+        move_gain=np.empty(rows),
     )
 
 
@@ -105,6 +112,9 @@ def clear_element(elements: Elements, row: int) -> None:
     elements.slow_rate[row], elements.fast_time[row], elements.runaway_rate[row] = 0.0, 0.0, np.inf
     elements.needs_past[row], elements.advance[row], elements.delay[row] = False, 0.0, 0.0
     elements.corrections[row], elements.is_weak[row] = 0, False
+    elements.last_move[row] = 0.0
+    elements.last_miss[row] = 0.0
+    elements.move_gain[row] = 1.0
 
 
 @kernel
@@ -116,14 +126,16 @@ def copy_element(source: Elements, row: int, target: Elements, place: int) -> No
     target.runaway_rate[place], target.needs_past[place] = source.runaway_rate[row], source.needs_past[row]
     target.advance[place], target.corrections[place] = source.advance[row], source.corrections[row]
     target.is_weak[place], target.delay[place] = source.is_weak[row], source.delay[row]
+    target.last_move[place] = source.last_move[row]
+    target.last_miss[place] = source.last_miss[row]
+    target.move_gain[place] = source.move_gain[row]
 
 
 def new_window(solver: Solver) -> Window:
     system, terms = solver.system, solver.dense.series.shape[2]
     basis = make_basis(system.order_pairs, system.highest_slot_order + 1, terms)
-    return Window(
-        basis, new_elements(system, capacity_for(system), terms), np.zeros(system.variables), first_group_size(system)
-    )
+    elements = new_elements(system, capacity_for(system), terms)
+    return Window(basis, elements, np.zeros(system.variables), first_group_size(system))
 
 
 @inlined_kernel
@@ -134,6 +146,12 @@ def length_of(solver: Solver) -> int:
 @inlined_kernel
 def has_runaway(window: Window, element: int) -> bool:
     return window.elements.runaway_rate[element] < np.inf
+
+
+@kernel
+def begins_at_flip(window: Window, element: int) -> bool:
+    """Whether a switch flips on the edge between this element and the one before it in the window."""
+    return element > 0 and bool((window.elements.locks[element] != window.elements.locks[element - 1]).any())
 
 
 @kernel
@@ -205,31 +223,45 @@ def tops_at(solver: Solver, times: Vector, piece: int) -> Matrix:
 def split_element(solver: Solver, window: Window, piece: int, time: float) -> None:
     """The solution stays as it is."""
     dense, start, stop = solver.dense, solver.dense.edges[piece], solver.dense.edges[piece + 1]
-    left = tops_at(solver, start + (time - start) * window.basis.fractions, piece)
-    right = tops_at(solver, time + (stop - time) * window.basis.fractions, piece)
+    tops = np.empty((2, solver.system.variables, len(window.basis.fractions)))
+    tops[0] = tops_at(solver, start + (time - start) * window.basis.fractions, piece)
+    tops[1] = tops_at(solver, time + (stop - time) * window.basis.fractions, piece)
     for later in range(dense.known, piece - 1, -1):
         dense.edges[later + 1] = dense.edges[later]
         copy_element(window.elements, later - dense.count, window.elements, later + 1 - dense.count)
     dense.known += 1
     window.elements.is_weak[piece - dense.count : piece + 2 - dense.count] = False
-    _refit_pair(solver, window, piece, time, left, right)
+    dense.edges[piece + 1] = time
+    window.elements.last_move[: length_of(solver)] = 0.0  # the signals are about to change for another reason
+    _refit(solver, window, piece, tops)
 
 
 @kernel
-def move_edge(solver: Solver, window: Window, piece: int, time: float) -> None:
-    """Moves a piece's right edge. Each of the two neighbours keeps its polynomial, continued or cut short."""
-    start, stop = solver.dense.edges[piece], solver.dense.edges[piece + 2]
-    left = tops_at(solver, start + (time - start) * window.basis.fractions, piece)
-    right = tops_at(solver, time + (stop - time) * window.basis.fractions, piece + 1)
-    _refit_pair(solver, window, piece, time, left, right)
+def move_edges(solver: Solver, window: Window, first: int, last: int, distance: float) -> None:
+    """Moves the edges between the pieces `first` and `last`.
 
-
-@kernel
-def _refit_pair(solver: Solver, window: Window, piece: int, edge: float, left: Matrix, right: Matrix) -> None:
+    These two keep their polynomials, continued or cut short, and the pieces between them carry theirs along. If `last`
+    is beyond the window, its far end moves too.
+    """
     dense = solver.dense
-    dense.edges[piece + 1] = edge
-    dense.widths[piece : dense.known] = dense.edges[piece + 1 : dense.known + 1] - dense.edges[piece : dense.known]
-    fit_element(solver, window, piece, left)
-    fit_element(solver, window, piece + 1, right)
-    for later in range(piece + 2, dense.known):
-        publish(solver, window, later)
+    stop = min(last + 1, dense.known)
+    tops = np.empty((stop - first, solver.system.variables, len(window.basis.fractions)))
+    for piece in range(first, stop):
+        stretch = MOST_STRETCH * dense.widths[piece]
+        start = dense.edges[piece] + (max(distance, -stretch) if piece == last else 0.0)
+        end = dense.edges[piece + 1] + (min(distance, stretch) if piece == first else 0.0)
+        tops[piece - first] = tops_at(solver, start + (end - start) * window.basis.fractions, piece)
+    dense.edges[first + 1 : last + 1] += distance
+    _refit(solver, window, first, tops)
+
+
+@kernel
+def _refit(solver: Solver, window: Window, first: int, tops: Array3) -> None:
+    """After a change of edges, fits the pieces from `first` on to their reduced-order derivatives."""
+    dense = solver.dense
+    dense.widths[first : dense.known] = dense.edges[first + 1 : dense.known + 1] - dense.edges[first : dense.known]
+    for piece in range(first, dense.known):
+        if piece - first < len(tops):
+            fit_element(solver, window, piece, tops[piece - first])
+        else:
+            publish(solver, window, piece)

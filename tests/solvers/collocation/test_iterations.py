@@ -9,7 +9,7 @@ from odered_cli.solvers.collocation.gauss_newton import solve_elements
 from odered_cli.solvers.collocation.mesh import solve_window
 from odered_cli.solvers.collocation.picard import picard_iteration
 from odered_cli.solvers.collocation.start import prepare
-from odered_cli.solvers.collocation.window import move_edge, new_window, split_element
+from odered_cli.solvers.collocation.window import move_edges, new_window, split_element
 from odered_cli.solvers.core.outcome import Outcome
 from tests.solvers.parts import distance, piece_of, slow_rate_of, solver_of, window_on
 
@@ -45,7 +45,7 @@ def test_splitting_and_moving_edges_leave_the_solution_alone():
     solver = solver_of("x'' = -x + 0.1*x'''", "x: 1, x': 0")
     window, _ = window_on(solver, [0, 1, 2], lambda t: 12 * t * t)
     split_element(solver, window, 0, 0.4)
-    move_edge(solver, window, 1, 0.9)
+    move_edges(solver, window, 1, 2, -0.1)
     assert solver.dense.edges[: solver.dense.known + 1].tolist() == [0, 0.4, 0.9, 2]
     assert max(distance(solver, piece, lambda t: 1 + t**4) for piece in range(3)) < 1e-11
 
