@@ -90,8 +90,10 @@ def test_a_library_stays_in_its_packages(library, packages):
     assert users <= {module for package in packages for module in within(package, FILES)}
 
 
-def test_only_arrays_and_tables_bring_numpy_into_a_problem():
-    for_arrays = {*within("problem.components", FILES), *within("problem.csv_tables", FILES)}
+def test_only_arrays_tables_and_integrals_bring_numpy_into_a_problem():
+    for_arrays = {
+        module for own in ("components", "csv_tables", "integrals") for module in within(f"problem.{own}", FILES)
+    }
     for_arrays |= {"odered_cli.problem.language.functions", "odered_cli.problem.language.tabulated"}
     plain = set(within("problem", FILES)) - for_arrays
     imported = set().union(*(IMPORTS[module] for module in plain))

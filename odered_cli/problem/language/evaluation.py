@@ -20,8 +20,7 @@ COMPARISONS: dict[str, Callable[..., bool]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-# For an integral of constants. No pass measures its error, so one that may be above rounding is refused.
-INTEGRAL_RTOL, WORST_INTEGRAL, MOST_PANELS = 1e-13, 1e-12, 200
+TRIAL_PLACES = 32  # in the range of an integral that has failed
 NO_ARGUMENTS: Mapping[str, float] = {}
 
 
@@ -84,24 +83,17 @@ class Evaluator:
                 return 0.0
         raise Refusal(f"{quote(show(node))} is not a constant", "Use numbers and parameters.")
 
-    def _integral(self, node: s.Integral, arguments: Mapping[str, float]) -> float:
-        from scipy.integrate import quad, quad_vec
+    def _integral(self, node: s.Integral, arguments: Mapping[str, float]) -> Any:
+        from odered_cli.problem.integrals.constants import Scope, constant_integral  # it needs NumPy
 
-        def integrand(value: float) -> Any:
-            return self.value(node.body, {**arguments, f"for {node.name}": float(value)})
-
+        value = constant_integral(Scope(self.value, self._functions), node, arguments)
+        if all(map(math.isfinite, getattr(value, "flat", [value]))):
+            return value
         low, high = (self.value(end, arguments) for end in (node.low, node.high))
-        if getattr(integrand((low + high) / 2 + (high - low) / 7), "ndim", 0):  # the turns of a loop
-            value, error = quad_vec(integrand, low, high, epsrel=INTEGRAL_RTOL, limit=MOST_PANELS, norm="max")
-            size = abs(value).max()
-        else:
-            value, error, *_ = quad(
-                integrand, low, high, epsabs=0, epsrel=INTEGRAL_RTOL, limit=MOST_PANELS, full_output=1
-            )
-            size = quad(lambda at: abs(integrand(at)), low, high, epsabs=0, epsrel=1e-2, full_output=1)[0]
-        if not error <= WORST_INTEGRAL * abs(size):
-            raise Refusal(f"{quote(show(node))} does not converge", "Split it at its kinks, or remove its singularity.")
-        return value
+        for k in range(TRIAL_PLACES):  # a place where the integrand has no value has its own refusal
+            self.value(node.body, {**arguments, f"for {node.name}": low + (high - low) * (k + 0.5) / TRIAL_PLACES})
+        fix = "Remove its singularity, or write the integrand in a form that loses fewer digits."
+        raise Refusal(f"{quote(show(node))} does not converge", fix)
 
     def _named(self, name: str) -> float:
         if name not in self.values:
