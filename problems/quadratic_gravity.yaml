@@ -1,7 +1,8 @@
 # A flat universe under the Lagrangian R + R^2/(6*M^2), with a cosmological constant and a fluid of pressure w*rho, in
 # units where 8*pi*G = 1. The R^2 term makes Friedmann's equation third order in the scale factor a, and adds a mode
 # that oscillates at frequency M. The reduction drops that mode and is first order again. The column excess is the
-# relative change in H^2 from Einstein's theory.
+# relative change in H^2 from Einstein's theory. It is a small difference, below 1e-3, so ten digits of it would take
+# thirteen of a'. The slope of a step's polynomial holds only twelve, so the run warns that excess has nine.
 # Source: order reduction for such theories is in Bel and Sirousse-Zia, Phys. Rev. D 32 (1985) 3128, and Parker and
 # Simon, Phys. Rev. D 47 (1993) 1339. The parameters are odered's own.
 title: Friedmann's equation with a quadratic curvature correction

@@ -31,6 +31,7 @@ from odered_cli.commands.options import FILE, read_problem, solver_options
     default=None,
     help="Measure each point's error, in columns of its own; or none. [default: a sample, for the summary]",
 )
+@click.option("--estimate-all", is_flag=True, help="As --estimate, and also for the outputs and the events' times.")
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Use N processes. [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is here.")
 @click.option("--resume", is_flag=True, help="Continue the sweep in the -o file. [default]")
@@ -46,6 +47,7 @@ def command(
     assignments: tuple[str, ...],
     backend: str,
     estimate: bool | None,
+    estimate_all: bool,
     jobs: int | None,
     scheduler: str | None,
     resume: bool,
@@ -74,6 +76,8 @@ def command(
         raise click.UsageError("Say what to vary, with --vary NAME=VALUES or --points POINTS.csv.")
     if file == points == "-":
         raise click.UsageError("The problem and the points cannot both come from standard input.")
+    if estimate_all and estimate is False:
+        raise click.UsageError("--estimate-all measures every error and --no-estimate none: give only one.")
     if resume and restart:
         raise click.UsageError("--resume keeps the file's rows and --restart drops them: give only one.")
     if resume and not can_resume(output):
@@ -84,6 +88,13 @@ def command(
     problem = read_problem(file, assignments, **options)
     vary = [split_variation(text) for text in variations]
     asked = sweep(
-        problem, vary, points=points, jobs=jobs, scheduler=scheduler, backend=backend, estimate=bool(estimate)
+        problem,
+        vary,
+        points=points,
+        jobs=jobs,
+        scheduler=scheduler,
+        backend=backend,
+        estimate="all" if estimate_all else bool(estimate),
     )
-    raise SystemExit(SweepDriver(asked, output, events, plot, quiet, estimate is None).conduct(restart))
+    wants_sample = estimate is None and not estimate_all
+    raise SystemExit(SweepDriver(asked, output, events, plot, quiet, wants_sample).conduct(restart))

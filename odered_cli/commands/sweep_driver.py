@@ -129,6 +129,12 @@ class SweepDriver(Observer):
             failed = sum(count for status, count in tally.statuses.items() if status not in SUCCESSES)
             settings = _as_options(zip(sweep.grid.names, tally.first_failure, strict=True))
             messages.warn(f"{_points(failed)} failed; `odered run` with {settings} explains the first")
+        if tally.derived_misses:
+            messages.warn(
+                f"a derived value misses the tolerance, or has no estimate, at {_points(tally.derived_misses)}"
+            )
+        elif tally.verdicts and (sweep.layout.outputs or sweep.problem.events) and not sweep.layout.measures_derived:
+            self._note("only the state was measured; --estimate-all adds the outputs and the events' times")
         if missed := tally.verdicts[False]:
             messages.warn(f"tolerance not met at {_points(missed)}")
         if unknown := tally.verdicts[None]:

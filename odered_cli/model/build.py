@@ -144,7 +144,7 @@ class _Builder:
 
         histories = [form for form, _ in self._section("history", problem.variables)]
         self.jumps = Jumps(placement, self.directions, self.rights, [right for right, _ in self.varied], histories)
-        self.events = self.jumps.events
+        self.events, self.event_shifts = self.jumps.events, len(placement.shifts)
         self.outputs = self._section("outputs", tuple(problem.outputs))
         self.varied_outputs = self._varied_outputs()
         placement.place(output for output, _ in (*self.outputs, *self.varied_outputs))
@@ -271,6 +271,7 @@ class _Builder:
             equation_slots=self.equation_slots,
             shift_count=len(formulas),
             equation_shifts=self.equation_shifts,
+            event_shifts=self.event_shifts,
             switches=int(switches.sum()),
             first_event=first_event,
             first_shifted_time=first_event + len(events.stops),

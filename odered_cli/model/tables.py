@@ -133,6 +133,7 @@ class Layout:
     equation_slots: int
     shift_count: int
     equation_shifts: int
+    event_shifts: int  # those, and the further ones that the events read
     switches: int
     first_event: int  # among the signals
     first_shifted_time: int

@@ -34,7 +34,7 @@ class Looser(NamedTuple):
     tightness: float
     rows_until: float = -np.inf  # what follows is known of its rows up to here; infinite if it had ended
     is_met: bool = False  # by the state
-    excess: Array = np.empty(0)  # see `Attempt.derived_excess`
+    distances: Array = np.empty(0)  # see `Attempt._derived_distances`
 
 
 class Aim(NamedTuple):
@@ -92,25 +92,25 @@ class Attempt:
             return self.aim._replace(tightness=tightness)
         if released_derived is None or self.derived_attempts >= MOST_DERIVED_ATTEMPTS:
             return None
-        excess = self.derived_excess(settings)
-        is_short = (excess > 1) & np.append(self._may_improve(settings, released_derived), True)
+        distances, allowed = self._derived_distances(settings)
+        is_short = (distances > allowed) & np.append(self._may_improve(settings, released_derived), True)
         if self.looser and self._is_within(self.looser):
-            is_short &= CLEAR_CHANGE * excess < self.looser.excess
+            is_short[:-1] &= CLEAR_CHANGE * distances[:-1] < self.looser.distances[:-1]
         if not is_short.any():
             return None
-        until = self.rows_until if self.answer.is_running or self.rows_until < self.answer.reached else np.inf
-        looser = Looser(self.tightness, until, self._is_met(settings), excess)
-        return Aim(self._tightened(settings, excess[is_short].max()), self.derived_attempts + 1, looser)
+        has_ended = not self.answer.is_running and self.rows_until >= self.answer.reached
+        looser = Looser(self.tightness, np.inf if has_ended else self.rows_until, self._is_met(settings), distances)
+        with np.errstate(over="ignore"):
+            excess = np.max(distances[is_short] / allowed[is_short])
+        return Aim(self._tightened(settings, excess), self.derived_attempts + 1, looser)
 
-    def derived_excess(self, settings: Settings) -> Array:
-        """The distance of each derived column, and last that of the events' times, over what may be released."""
+    def _derived_distances(self, settings: Settings) -> tuple[Array, Array]:
+        """Of each derived column and last of the events' times; then what may be released, and no distance is less."""
         derived = self.reference.derived
         assert derived
         length = self.answer.reached - self.answer.plan.control.origin
-        distances = np.append(derived.distances, self.reference.events.distance)
-        allowed = np.append(derived.allowed(settings), settings.rtol * length)
-        with np.errstate(over="ignore"):
-            return distances / (RELEASE_BELOW * allowed + TINY)
+        allowed = RELEASE_BELOW * np.append(derived.allowed(settings), settings.rtol * length) + TINY
+        return np.maximum(np.append(derived.distances, self.reference.events.distance), allowed), allowed
 
     def _may_improve(self, settings: Settings, released: Estimate) -> Flags:
         """For each derived column, whether a tighter attempt may bring it the tolerance, or at least more digits."""
@@ -135,8 +135,10 @@ class Attempt:
             return True
         if not self._is_within(looser):
             return False
-        before, now = np.maximum(looser.excess, 1), np.maximum(self.derived_excess(settings), 1)
-        has_gained, has_lost = (CLEAR_CHANGE * now < before).any(), (now > CLEAR_CHANGE * before).any()
+        now = self._derived_distances(settings)[0]
+        has_gained = (CLEAR_CHANGE * now < looser.distances).any()
+        # An event's distance may grow only because the reference no longer shares a false one.
+        has_lost = (now > CLEAR_CHANGE * looser.distances)[:-1].any()
         return bool((has_lost and not has_gained) or (looser.is_met and not self._is_met(settings)))
 
     def _tightness_for_state(self, settings: Settings, released: Estimate) -> float | None:

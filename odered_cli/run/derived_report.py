@@ -85,6 +85,8 @@ def _cause(run: Run, worst: Finding) -> str:
         return "the run ended before it could be tightened"
     if (estimate.errors(run.answer.error_floor) > estimate.allowed(run.settings) + TINY).any():
         return "the state itself misses the tolerance"
+    if not (is_column or worst.allowed):
+        return "an event's time is judged by rtol alone, which is 0"
     if not is_column:
         return "the crossing is so shallow that the smallest error in the state moves it"
     if is_rounding:
@@ -101,7 +103,7 @@ def _missing_event(run: Run) -> str | None:
 
 
 def _unknown(unknown: list[Finding]) -> str:
-    cause = "the second solve has no value to compare it with, or the checkpoint held no estimate of it"
+    cause = "the second solve has no value there, it reads outside the run, or the checkpoint held no estimate of it"
     return f"the error in {unknown[0].subject} is unknown: {cause}"
 
 

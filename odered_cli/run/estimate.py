@@ -138,7 +138,7 @@ class Reference:
             times, distances, _ = self.events.distances(problem, answer, events)
             if reference.outcome.is_failure or (times + distances <= reference.reached).all():
                 break
-            reference.end_at(max(answer.reached + share * length, reference.reached))
+            reference.end_at(max(answer.reached + share * length, reference.solver.control.end))
             reference.outcome = Outcome.PAUSED
             while reference.is_running and not (times + distances <= reference.reached).all():
                 self._take_turn(reference)
@@ -147,7 +147,9 @@ class Reference:
 
     def _begun(self, answer: Integration, backend: Backend) -> Integration:
         reference = self.integration = self.integration or Integration.begun(plans.reference_plan(answer.plan), backend)
-        if not answer.is_running and answer.reached > reference.reached:
+        system = answer.solver.system
+        may_read_ahead = system.event_shifts > system.equation_shifts  # an event, of what lies past the answer's stop
+        if not (answer.is_running or may_read_ahead) and answer.reached > reference.reached:
             reference.end_at(answer.reached + plans.jump_margin(answer.plan))
         return reference
 

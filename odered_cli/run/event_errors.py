@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, Array, Indices
+from odered_cli.arrays import EPSILON, Array, Flags, Indices
 from odered_cli.model.build import model_of
 from odered_cli.model.tables import DIRECTION
 from odered_cli.problem.problem import Problem
 from odered_cli.run.integration import Integration
 from odered_cli.run.rounding import bounded_events
-from odered_cli.run.sampling import AT_JUMP
+from odered_cli.run.sampling import AT_JUMP, known_slots
 from odered_cli.solvers.core.shifts import accepted_slots
+from odered_cli.solvers.core.signals import NOISE_MARGIN
 from odered_cli.solvers.core.system import values_of
 
 DOUBLINGS = 2.0 ** np.arange(8)  # of the distance from an event, tried in one call
@@ -71,8 +72,7 @@ class EventErrors:
             event["t_error"] = error if has_error else None
         # One that is within the tolerance of either end may as well lie outside the run.
         first, last = origin + rtol * length, answer.reached - rtol * length
-        is_whole = (rounding < np.inf).all()
-        self.missing = [self.crossings[at] for at in unpaired if first < self.crossings[at].time < last and is_whole]
+        self.missing = [self.crossings[at] for at in unpaired if first < self.crossings[at].time < last]
         is_telling = is_known & (distances > rounding)
         self.distance = length if self.missing else float(distances.max(where=is_telling, initial=0.0))
 
@@ -104,11 +104,15 @@ def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: 
     """How long before each event its signal was last outside its rounding error, within a factor of two.
 
     No slope is used, since a crossing may have none. The later side is not looked at, since the state may jump.
+    It is infinite for an event that reads the solution outside the run.
     """
     solver, signals = answer.solver, bounded_events(model_of(problem), answer.solver)
     start, each = solver.dense.edges[0], np.arange(len(times))
     just_before = np.maximum(times - 2 * AT_JUMP * np.abs(times), start)
-    bounds = signals.at(answer, just_before, answer.error_floor)[1][numbers, each]
+    at_events = signals.at(answer, just_before, answer.error_floor, solver.dense.edges[solver.dense.count])
+    residuals, bounds = (np.abs(part[numbers, each]) for part in at_events)
+    # The search notices a signal only once it is clear of its noise, and may then take that time for the root.
+    bounds += np.minimum(residuals, 2 * NOISE_MARGIN / EPSILON * bounds)
     spans = EPSILON / 2 * np.maximum(np.abs(times), times - solver.control.origin)
     while len(each):
         tried = spans[each, None] * DOUBLINGS
@@ -119,4 +123,12 @@ def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: 
         is_done = is_outside.any(axis=1)
         spans[each] = np.where(is_done, tried[np.arange(len(each)), is_outside.argmax(axis=1)], 2 * tried[:, -1])
         each = each[~is_done]
-    return spans
+    return np.where(np.isnan(residuals) & _reads_outside(answer, just_before), np.inf, spans)
+
+
+def _reads_outside(answer: Integration, times: Array) -> Flags:
+    """There the search has had only a polynomial's continuation to go by."""
+    solver = answer.solver
+    if not solver.system.shift_count:
+        return np.zeros(len(times), bool)
+    return np.isnan(known_slots(solver, times, answer.sampler, solver.dense.edges[solver.dense.count])).any(axis=0)

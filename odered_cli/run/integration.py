@@ -15,6 +15,7 @@ from odered_cli.run.readings import event_bands
 from odered_cli.run.table_ranges import first_excursion
 from odered_cli.solvers.core import origin
 from odered_cli.solvers.core.dense_output import affordable_pieces, locate
+from odered_cli.solvers.core.events import scan_events
 from odered_cli.solvers.core.march import Method, Start
 from odered_cli.solvers.core.outcome import Outcome
 from odered_cli.solvers.core.solver import Solver, shortest_step
@@ -99,7 +100,8 @@ class Integration:
     def advance(self) -> list[Found]:
         """Takes a turn, and returns the events in it."""
         solver, found, first_new = self.solver, self.solver.events, self.solver.dense.count
-        if self.jumps:  # a reduction that has started again has pieces ahead
+        may_lag = solver.system.event_shifts > solver.system.equation_shifts  # behind an event that reads ahead
+        if self.jumps or may_lag:  # a reduction that has started again has pieces ahead too
             first_new = locate(solver.dense.edges, solver.scanned, 0, first_new)
         room = affordable_pieces(solver.system.columns, PIECES_PER_TURN) // 2
         solver.dense.make_room(self.method.tentative_pieces(solver.system) + room)
@@ -115,6 +117,8 @@ class Integration:
             elif self._has_steep_start():
                 self._start_with_prelude()
                 return []
+            elif self.outcome.is_failure and may_lag:
+                self._scan_to_failure()
             if self.monitor:
                 self.outcome = self.monitor.review(
                     solver, first_new, self.outcome, partial(_integrate_aside, self.plan, self._backend)
@@ -167,6 +171,15 @@ class Integration:
             solver.breakpoints.forget_before(dense.kept_since)
             if self.jumps:
                 self.jumps.forget_before(dense.kept_since)
+
+    def _scan_to_failure(self) -> None:
+        """The scan for events may have stayed behind, and the run may then stop or jump before it fails."""
+        solver, end = self.solver, self.solver.control.end
+        self.end_at(min(solver.dense.edges[solver.dense.count], end))
+        outcome = Outcome(scan_events(solver))
+        self.end_at(end)
+        if outcome is not Outcome.RUNNING:
+            self.outcome = outcome
 
     def _jump(self, trigger: int, earlier: list[Found]) -> list[Found]:
         """Returns the turn's events, with those of this instant."""

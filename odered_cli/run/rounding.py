@@ -95,11 +95,16 @@ class Bounded:
         self._with_bounds = PythonRoutine(stacked(blocks, [Block(bound_of(node), rows) for node, rows in blocks]))
 
     @np.errstate(all="ignore")
-    def at(self, integration: Integration, times: Array, error_floor: float) -> tuple[Array, Array]:
-        """The values and their bounds. A bound that is NaN, as at a 0/0, is left to the passes' distance."""
+    def at(
+        self, integration: Integration, times: Array, error_floor: float, until: float | None = None
+    ) -> tuple[Array, Array]:
+        """The values and their bounds. A bound that is NaN, as at a 0/0, is left to the passes' distance.
+
+        A value that reads the solution after `until` is NaN. See `sampling.known_slots`.
+        """
         solver = integration.solver
         constants = solver.constants
-        slots = sampling.known_slots(solver, times, integration.sampler)
+        slots = sampling.known_slots(solver, times, integration.sampler, until)
         moved = sampling.shifted_times(solver, times, slots) if (self._read.shift >= 0).any() else None
         slot_errors = np.zeros_like(slots)
         slot_errors[self._places] = reading_errors(

@@ -91,10 +91,7 @@ class Run:
             self.attempt, self.released = restore(self.backend)
             self._skipped_until = self._last_written()
         else:
-            is_measured = request.estimate and request.measures_derived
-            derived = Estimate.of_no_rows(len(self.columns.derived)) if is_measured else None
-            self.released = Released(-np.inf, Estimate.of_no_rows(len(settings.initial)), [], derived)
-            self._skipped_until = -np.inf
+            self.released, self._skipped_until = self._no_rows(), -np.inf
             self.attempt = self._new_attempt(1, Aim(plans.first_tightness(settings)))
         self._held = Held(self._skipped_until)
         if request.derivatives and request.derivatives not in range(
@@ -219,6 +216,11 @@ class Run:
         needs_more = self._held.is_waiting or self.attempt.rows_until >= self.answer.reached
         return self.answer.is_running and needs_more and not self._is_interrupted
 
+    def _no_rows(self) -> Released:
+        is_measured = self.request.estimate and self.request.measures_derived
+        derived = Estimate.of_no_rows(len(self.columns.derived)) if is_measured else None
+        return Released(-np.inf, Estimate.of_no_rows(len(self.settings.initial)), [], derived)
+
     def _new_attempt(self, number: int, aim: Aim) -> Attempt:
         plan = plans.answer_plan(self.problem, self.settings, aim.tightness)
         answer = Integration.begun(plan, self.backend)
@@ -291,6 +293,9 @@ class Run:
         return aim is not None
 
     def _start_again(self, number: int, aim: Aim) -> None:
+        if self.request.keeps_past and aim.derived_attempts:
+            # The caller will read this attempt from its start, where it need not be better than the last.
+            self.released = self._no_rows()
         self.attempt = self._new_attempt(number, aim)
         self._held = Held(max(self.released.until, self._skipped_until))
 

@@ -76,8 +76,9 @@ def _plain_values(solver: Solver, routine: Routine, times: Array, sampler: Sampl
         return values_of(routine, times, known_slots(solver, times, sampler), solver.constants) + 0.0
 
 
-def known_slots(solver: Solver, times: Array, sampler: Sampler = sample) -> Array:
-    """Every slot, with NaN for a value that lies where the run knows nothing."""
+def known_slots(solver: Solver, times: Array, sampler: Sampler = sample, until: float | None = None) -> Array:
+    """Every slot, with NaN for a value that lies before all that is known, or after `until`: by default, the run."""
+    until = solver.reached if until is None else until
     system, dense = solver.system, solver.dense
     slots = slots_at(solver, times, sampler)
     if not dense.count:
@@ -87,7 +88,7 @@ def known_slots(solver: Solver, times: Array, sampler: Sampler = sample) -> Arra
     while len(own):
         moved = shifted_times(solver, times, slots)
         slack = AT_JUMP * np.maximum(np.abs(times), np.abs(moved))
-        is_known = (dense.edges[0] - slack <= moved) & (moved <= solver.reached + slack)
+        is_known = (dense.edges[0] - slack <= moved) & (moved <= until + slack)
         if system.history_orders:
             is_known |= moved < solver.control.origin
         is_lost = ~is_known[system.slots.shift[own]] & ~np.isnan(slots[own])

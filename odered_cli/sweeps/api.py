@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     backend: str = "auto",
-    estimate: bool = False,
+    estimate: bool | Literal["all"] = False,
     **options: Any,
 ) -> "Sweep":
     """The problem at every combination of the values in `vary`. Points are solved as the result is read.
@@ -66,6 +66,8 @@ def sweep(
     `jobs` is the number of processes, by default one for each core; `scheduler` is the address of a Dask scheduler to
     use instead. `parameters` and `options` are those of `solve`.
 
+    `estimate=True` measures the error of each point's state, and `estimate="all"` also those of its outputs and events.
+
     Bad input raises `InputError`. A point that fails is a row with its status.
     """
     if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
@@ -74,6 +76,8 @@ def sweep(
         raise InputError(Fault("--jobs", None, "a cluster uses all of its workers", "Give --jobs or --scheduler."))
     if backend not in BACKENDS:
         raise InputError(Fault("backend", None, f"unknown back end {backend!r}", "Choose auto, numpy or compiled."))
+    if isinstance(estimate, str) and estimate != "all":
+        raise InputError(Fault("estimate", None, f"unknown estimate {estimate!r}", 'Give True, False or "all".'))
     problem, parameters = ready_for(problem, parameters)
     listed = Listed({}) if points is None else listed_points(problem, points)
     grid = grid_of(problem, list(vary.items() if isinstance(vary, Mapping) else vary), listed.columns)
@@ -151,7 +155,7 @@ class Sweep:
     def backend(self) -> str:
         """The back end of every point: "numpy" or "compiled"."""
         task = self._asked
-        return backend_for(solver_for(task), self.grid, task.estimate) if task.backend == "auto" else task.backend
+        return backend_for(solver_for(task), self.grid, bool(task.estimate)) if task.backend == "auto" else task.backend
 
     @property
     def uses_papers_iteration(self) -> bool:

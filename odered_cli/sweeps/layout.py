@@ -4,7 +4,8 @@ In the matrix a status is its place in `STATUSES`, a verdict is 0 or 1, and an e
 """
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,6 +21,7 @@ SUCCESSES = (Outcome.COMPLETED.status, Outcome.STOPPED_BY_EVENT.status)
 STATUSES = tuple(dict.fromkeys([*SUCCESSES, INVALID, ERROR, CRASHED, *(outcome.status for outcome in Outcome)]))
 
 _OWN_NAMES = ("status", "t_end", "iterations", "tolerance_met")
+_DERIVED_NAMES = ("derived_tolerance_met", "t_error")
 
 Value = float | int | str | bool | None
 _VERDICTS = ("false", "true")
@@ -28,7 +30,9 @@ _VERDICTS = ("false", "true")
 class Layout:
     """A name in a problem file holds no space, so a column that is given one cannot clash with the user's."""
 
-    def __init__(self, problem: Problem, varied: Sequence[str], estimate: bool, dropped: Collection[str] = ()) -> None:
+    def __init__(
+        self, problem: Problem, varied: Sequence[str], estimate: bool | Literal["all"], dropped: Collection[str] = ()
+    ) -> None:
         """`dropped` are variables and outputs that get no columns."""
         quantities = (*problem.declared, *problem.output_shapes.values())
         left_out = {part for quantity in quantities if quantity.name in dropped for part in quantity.components}
@@ -46,9 +50,13 @@ class Layout:
             f"initial {name}" if name in initial else f"{name} (varied)" if name in (*results, *_OWN_NAMES) else name
             for name in varied
         )
-        self.has_estimate = estimate
-        self.errors = tuple(f"error {name}" for name in self.state) if estimate else ()
-        estimates = (*self.errors, self.tolerance_met) if estimate else ()
+        self.has_estimate, self.measures_derived = bool(estimate), estimate == "all"
+        taken = (*results, *self.varied, problem.independent)
+        derived_met, t_error = (f"{name} (solver)" if name in taken else name for name in _DERIVED_NAMES)
+        measured = results if self.measures_derived else self.state if estimate else ()
+        self.errors = tuple(f"error {name}" for name in measured)
+        self.verdicts = (derived_met,) * self.measures_derived + (self.tolerance_met,) * self.has_estimate
+        estimates = (*self.errors, *self.verdicts)
         self.columns = (*self.varied, self.status, self.t_end, *results, self.iterations, *estimates)
         self.header = format_row(self.columns)
         self.status_place, self._iterations_place = len(varied), len(varied) + 2 + len(results)
@@ -56,6 +64,7 @@ class Layout:
         self.event_names = [event.name for event in problem.events]
         self.event = "event (solver)" if "event" in (*self.state, *self.varied, problem.independent) else "event"
         self.event_columns = (*self.varied, self.event, problem.independent, *self.state)
+        self.event_columns += (t_error,) * self.measures_derived
 
     def rows_without_results(self, points: Array, status: str) -> Array:
         rows = np.full((len(points), len(self.columns)), np.nan)
@@ -70,7 +79,13 @@ class Layout:
         rows[..., self._iterations_place] = iterations
 
     def set_estimates(self, rows: Array, errors: Array, is_met: Flags | bool | None) -> None:
-        rows[..., self._iterations_place + 1 : -1], rows[..., -1] = errors[..., self.kept_state], is_met
+        first = self._iterations_place + 1
+        rows[..., first : first + len(self.state)], rows[..., -1] = errors[..., self.kept_state], is_met
+
+    def set_derived_estimates(self, row: Array, report: Mapping[str, Any]) -> None:
+        """From the keys of a run's report."""
+        errors = [report["derived_error_estimate"][name] for name in self.outputs]
+        row[-2 - len(errors) : -1] = np.array([*errors, report["derived_tolerance_met"]], float)
 
     def text_of(self, rows: Array) -> str:
         """A column at a time, which leaves no loop in Python over the rows that have all their cells."""
@@ -78,8 +93,9 @@ class Layout:
         columns = [_cells(column) for column in rows[:, :count].T]
         columns[status] = _words(STATUSES, rows[:, status])
         columns.append(list(map(str, np.nan_to_num(rows[:, count]).astype(int).tolist())))
-        if self.has_estimate:
-            columns += [*map(_cells, rows[:, count + 1 : -1].T), _words(_VERDICTS, np.nan_to_num(rows[:, -1]))]
+        columns += map(_cells, rows[:, count + 1 : count + 1 + len(self.errors)].T)
+        for verdicts in rows[:, count + 1 + len(self.errors) :].T:
+            columns.append(_words((*_VERDICTS, ""), np.nan_to_num(verdicts, nan=len(_VERDICTS))))
         for first, marker in ((status + 1, count), (count + 1, -1)):
             for place in np.flatnonzero(np.isnan(rows[:, marker])).tolist():
                 for column in columns[first:]:
@@ -93,24 +109,24 @@ class Layout:
             raise ValueError(line)
         cells[self.status_place] = STATUSES.index(str(cells[self.status_place]))
         cells[self._iterations_place] = cells[self._iterations_place] and int(cells[self._iterations_place])
-        if self.has_estimate and cells[-1]:
-            cells[-1] = _VERDICTS.index(str(cells[-1]))
+        for place in range(-len(self.verdicts), 0):
+            cells[place] = cells[place] and _VERDICTS.index(str(cells[place]))
         return [math.nan if cell == "" else float(cell) for cell in cells]
 
     def dict_of(self, numbers: Sequence[float]) -> dict[str, Value]:
-        """An empty cell is NaN, or None in the two columns that hold no floats."""
+        """An empty cell is NaN, or None in the columns that hold no floats."""
         row: dict[str, Value] = dict(zip(self.columns, numbers, strict=True))
         count = numbers[self._iterations_place]
         row[self.status] = STATUSES[int(numbers[self.status_place])]
         row[self.iterations] = None if math.isnan(count) else int(count)
-        if self.has_estimate:
-            row[self.tolerance_met] = None if math.isnan(numbers[-1]) else bool(numbers[-1])
+        for name, number in zip(self.verdicts[::-1], numbers[::-1], strict=False):
+            row[name] = None if math.isnan(number) else bool(number)
         return row
 
     def table_of(self, blocks: Iterable[Array]) -> dict[str, np.ndarray]:
         table = _table(self.columns, blocks, self.status, STATUSES)
-        if self.has_estimate:
-            table[self.tolerance_met] = table[self.tolerance_met] == 1
+        for name in self.verdicts:
+            table[name] = table[name] == 1
         return table
 
     def text_of_events(self, events: Array) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from odered_cli.arrays import Array
 from odered_cli.problem.language.tabulated import Tabulated
@@ -18,7 +18,7 @@ class Task:
     varied: tuple[str, ...]
     fixed: tuple[tuple[str, float], ...]
     options: tuple[tuple[str, Any], ...]
-    estimate: bool
+    estimate: bool | Literal["all"]  # "all" also measures the outputs and the events' times
     backend: str  # never "auto", which goes by the clock
     tables: tuple[Tabulated, ...] = ()  # a worker may not see their files
     sizes: tuple[str, ...] = ()  # the varied names for whose every value the file is read again

@@ -17,6 +17,7 @@ from odered_cli.problem.problem import Problem, Settings
 from odered_cli.problem.reading.overrides import with_values
 from odered_cli.problem.reading.reader import loads
 from odered_cli.problem.settings import resolve
+from odered_cli.run.derived_report import derived_report
 from odered_cli.run.report import errors_of, is_tolerance_met
 from odered_cli.run.run import Request, Run
 from odered_cli.sweeps.accuracy import error_of
@@ -42,9 +43,11 @@ class PointSolver:
         self.problem, self.layout = problem, Layout(problem, task.varied, task.estimate, task.dropped)
         self._varied = {name: place for place, name in enumerate(task.varied) if name not in task.sizes}
         self._fixed, self._options = dict(task.fixed), dict(task.options)
-        self._request = Request(estimate=task.estimate, measures_derived=False, backend=task.backend)
+        self._request = Request(
+            estimate=self.layout.has_estimate, measures_derived=self.layout.measures_derived, backend=task.backend
+        )
         self._batches: Batches | None = None
-        if task.backend == "compiled":
+        if task.backend == "compiled" and not self.layout.measures_derived:  # a batch measures only the state
             with suppress(InputError):  # each point's row will say so, if it holds there too
                 settings = SettingsOfPoints(problem, self._varied, self._fixed, self._options)
                 self._batches = batches if (batches := Batches(problem, settings, self.layout)).are_possible else None
@@ -125,6 +128,8 @@ class PointSolver:
             # The place of a failure lies past the measured rows.
             if not run.outcome.is_failure and (errors := errors_of(run)) is not None:
                 layout.set_estimates(row, errors, is_tolerance_met(run))
+                if layout.measures_derived:
+                    layout.set_derived_estimates(row, derived_report(run))
             return run
         except InputError:
             row[layout.status_place] = STATUSES.index(INVALID)
@@ -154,6 +159,7 @@ class PointSolver:
         layout, found = self.layout, run.reported_events
         rows = [
             [*point, layout.event_names.index(event["name"]), event["t"] + 0.0, *map(event["state"].get, layout.state)]
+            + [event["t_error"]] * layout.measures_derived
             for event in found
         ]
         return np.array(rows, float).reshape(-1, len(layout.event_columns))

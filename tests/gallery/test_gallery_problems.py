@@ -74,6 +74,7 @@ def test_meets_its_tolerance_or_says_why_not(name: str) -> None:
     assert solution.success
     assert solution.report["tolerance_met"] is (name not in WITH_THE_PAPERS_SETTINGS)
     assert ("fails --strict" in example_path(name).read_text()) is (name in WITH_THE_PAPERS_SETTINGS)
+    assert solution.report["derived_tolerance_met"] is ("the run warns" not in example_path(name).read_text())
 
 
 @pytest.mark.parametrize("name", example_paths())

@@ -43,3 +43,34 @@ time: {to: 40*pi}
 def test_a_sample_of_failures_claims_nothing(decay_file):
     decay_file.write_text(DECAY.replace("{x: 1}", "{x: 1/k}"))
     assert "the error is unknown" in invoke(decay_file, "--vary", "k=1,0").stderr
+
+
+WITH_DERIVED_VALUES = """
+variables: [x]
+parameters: {v: 0.5}
+equations: ["x' = -x"]
+initial: {x: 1}
+time: {to: 2}
+outputs: {kinetic: x*(1/sqrt(1 - v^2) - 1)}
+events: {half: x - 0.5}
+"""
+
+
+def test_a_sweep_can_measure_its_outputs_and_events():
+    swept = sweep(loads(WITH_DERIVED_VALUES), {"v": [1e-6, 0.6]}, estimate="all", jobs=1)
+    table, events = swept.table(), swept.events()
+    assert swept.columns[-4:] == ("error x", "error kinetic", "derived_tolerance_met", "tolerance_met")
+    assert table["derived_tolerance_met"].tolist() == [False, True] and table["tolerance_met"].all()
+    assert (abs(table["kinetic"] - [0.5e-12 * math.exp(-2), 0.25 * math.exp(-2)]) <= table["error kinetic"]).all()
+    assert (abs(events["t"] - math.log(2)) <= 3 * events["t_error"]).all() and events["t_error"].max() < 2e-10
+    assert [row["derived_tolerance_met"] for row in swept] == [False, True]
+
+
+def test_the_summary_says_whether_derived_values_were_measured(decay_file, tmp_path):
+    decay_file.write_text(WITH_DERIVED_VALUES)
+    options = "--vary", "v=1e-6,0.6,1", "-j", "1"
+    assert "--estimate-all adds the outputs" in invoke(decay_file, *options, "--estimate").stderr
+    for _ in range(2):  # the second reads the rows back
+        result = invoke(decay_file, *options, "--estimate-all", "-o", tmp_path / "out.csv")
+        assert "a derived value misses the tolerance, or has no estimate, at 1 point" in result.stderr
+    assert "already holds" in result.stderr

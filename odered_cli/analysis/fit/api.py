@@ -195,8 +195,11 @@ def _warnings(names: Sequence[str], observations: Observations, found: Minimum, 
             f"the residuals are {math.sqrt(chi_square / degrees):.2g} times the size that the `sigma` columns give "
             "them, and the standard errors rest on those columns"
         )
-    if solution.success and not solution.report["tolerance_met"]:
-        errors = solution.report["error_estimate"] or {}
-        columns = _columns(observations, found).items()
-        if doubtful := [name for name, at in columns if errors.get(name, math.inf) > SOLVER_SHARE * at.sigmas.min()]:
-            yield f"the solver's error may matter for {quote(doubtful[0])}: {solution.report['verdict']}"
+    report = solution.report
+    errors = (report["error_estimate"] or {}) | (report["derived_error_estimate"] or {})
+    for name, column in _columns(observations, found).items() if solution.success else ():
+        verdict = report["derived_verdict"] if name in solution.problem.outputs else None
+        verdict = verdict or (None if report["tolerance_met"] else report["verdict"])
+        if verdict and (errors.get(name) is None or errors[name] > SOLVER_SHARE * column.sigmas.min()):
+            yield f"the solver's error may matter for {quote(name)}: {verdict}"
+            break

@@ -5,7 +5,15 @@ import numpy as np
 from odered_cli.solvers.core.dense_output import locate
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.outcome import Outcome
-from odered_cli.solvers.core.signals import NOISE_MARGIN, earliest_exit, set_side, side_of, signals_at, slack_of
+from odered_cli.solvers.core.signals import (
+    FRACTIONS,
+    NOISE_MARGIN,
+    earliest_exit,
+    set_side,
+    side_of,
+    signals_at,
+    slack_of,
+)
 from odered_cli.solvers.core.solver import Solver
 
 JUST_BEFORE = 1e-3  # of the last step
@@ -13,14 +21,20 @@ JUST_BEFORE = 1e-3  # of the last step
 
 @kernel
 def scan_events(solver: Solver) -> Outcome:
-    """Records the events in the pieces not yet scanned, in order, up to the first that stops the run or jumps."""
+    """Records the events in the pieces not yet scanned, in order, up to the first that stops the run or jumps.
+
+    Until the pieces reach the end, the scan stays behind as far as an event reads ahead.
+    """
     system, dense, end = solver.system, solver.dense, solver.control.end
     signals = system.first_event + np.arange(system.first_shifted_time - system.first_event)
     while solver.scanned < min(dense.edges[dense.count], end):
         if solver.events.count + len(signals) >= len(solver.events.times):
             return Outcome.PAUSED
         piece = locate(dense.edges, solver.scanned, 0, dense.count - 1)
-        found = earliest_exit(solver, piece, solver.scanned, min(dense.edges[piece + 1], end), signals, solver.bands)
+        stop = min(dense.edges[piece + 1], end)
+        if system.event_shifts > system.equation_shifts and _reads_unknown_future(solver, piece, stop):
+            return Outcome.RUNNING
+        found = earliest_exit(solver, piece, solver.scanned, stop, signals, solver.bands)
         solver.scanned = found.time
         outcome = _cross(solver, found.signal, found.side, found.side) if found.signal >= 0 else Outcome.RUNNING
         if outcome == Outcome.RUNNING and found.time == end:
@@ -28,6 +42,19 @@ def scan_events(solver: Solver) -> Outcome:
         if outcome != Outcome.RUNNING:
             return outcome
     return Outcome.RUNNING
+
+
+@kernel
+def _reads_unknown_future(solver: Solver, piece: int, stop: float) -> bool:
+    """Whether an event reads beyond the last piece between where the scan stands and `stop`."""
+    system, known = solver.system, solver.dense.edges[solver.dense.count]
+    if known >= solver.control.end:
+        return False
+    values = signals_at(solver, piece, solver.scanned + (stop - solver.scanned) * FRACTIONS).values
+    for shift in range(system.equation_shifts, system.event_shifts):
+        if system.shifts.implicit_slot[shift] < 0 and (values[system.first_shifted_time + shift] > known).any():
+            return True
+    return False
 
 
 @kernel

@@ -99,7 +99,8 @@ def _between_steps(solver: Solver, tentative_pieces: int) -> Outcome:
         outcome = scan_events(solver)
         if outcome != Outcome.RUNNING:
             return outcome
-    solver.scanned = now
+    if len(solver.system.events.stops) == 0 or solver.scanned >= min(now, solver.control.end):
+        solver.scanned = now
     if now >= solver.control.end:
         return Outcome.COMPLETED
     if solver.accepted >= solver.control.max_steps:
