@@ -39,6 +39,7 @@ SHARED_AT_POINTS = (
     "signal_operands",
     "history_operands",
     "rights_with_noise",
+    "lost_digits",
 )
 
 

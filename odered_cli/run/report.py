@@ -119,6 +119,12 @@ def _cause(run: Run, column: int) -> str:
     if run.outcome is Outcome.INTERRUPTED:
         return "the run ended before it could be tightened"
     error, control = estimate.errors(0.0)[column], answer.plan.control
+    if answer.solver.unstable_since < np.inf:
+        where = f"{run.problem.independent} = {run.direction * answer.solver.unstable_since + 0.0:.3g}"
+        return (
+            f"the rows stay on a branch that is unstable from about {where}. The true solution may leave it, "
+            "by a deviation too small for double precision to follow"
+        )
     if max(answer.error_floor, answer.start_floor) > max(FLOOR_SHARE * min(relative, FLOOR_SHARE), SLIGHT):
         return "an asymptotic floor: the slow and fast modes come too close to define the reduction any better"
     if estimate.distances[column] < MOSTLY_ROUNDING * estimate.rounding[column]:
@@ -136,6 +142,11 @@ def _cause(run: Run, column: int) -> str:
         time = run.problem.independent
         return (
             f"so far from 0, {time} is rounded too coarsely for the equation's terms. Count {time} from the run's start"
+        )
+    if (reference := run.attempt.reference.integration) and reference.solver.is_disturbed:
+        return (
+            "rounding inside the equation loses digits, as where a small term is added to 1 and the 1 is taken off "
+            "again. Write it without the cancellation (expm1 and log1p may help)"
         )
     if model_of(run.problem).has_integrals and relative > SLIGHT:
         nodes = run.problem.quadrature_nodes

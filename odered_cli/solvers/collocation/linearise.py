@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import Matrix, Vector
+from odered_cli.arrays import EPSILON, Matrix, Vector
 from odered_cli.model.tables import UNLOCKED
 from odered_cli.solvers.collocation.basis import Basis
 from odered_cli.solvers.collocation.window import Window
@@ -12,7 +12,7 @@ from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.products import scaled_product
 from odered_cli.solvers.core.shifts import fill_shifted
 from odered_cli.solvers.core.solver import Solver
-from odered_cli.solvers.core.system import evaluate_many, largest, linearised_at
+from odered_cli.solvers.core.system import evaluate_many, largest, linearised_at, values_of
 from odered_cli.solvers.modes.time_scales import fast_modes, slow_rate
 
 
@@ -73,6 +73,22 @@ def fill_nodes(solver: Solver, window: Window, nodes: Nodes) -> None:
         nodes.offsets[:] = fill_shifted(solver, nodes.times, nodes.slots, system.equation_shifts)
 
 
+@inlined_kernel
+def evaluate_rights(solver: Solver, nodes: Nodes, out: Matrix) -> None:
+    evaluate_many(solver.system.rights, nodes.times, nodes.slots, solver.constants, out)
+    if solver.is_disturbed:
+        _disturb(solver, nodes, out)
+
+
+@kernel
+def _disturb(solver: Solver, nodes: Nodes, rights: Matrix) -> Matrix:
+    """Adds the right sides' lost digits to them, and returns those. A stiff equation then damps them as it should."""
+    errors = values_of(solver.system.lost_digits, nodes.times, nodes.slots, solver.constants)
+    _zero_unless_finite(errors)
+    rights += errors
+    return errors
+
+
 @kernel
 def subtract_left_sides(solver: Solver, window: Window, piece: int, rights: Matrix) -> None:
     """Turns an element's right sides into its residuals."""
@@ -91,6 +107,8 @@ def linearise(solver: Solver, window: Window, first: int, last: int) -> Linearis
     if system.switches > 0 and not largest(values.rights) < np.inf:
         nodes.slots[system.slot_count - system.switches :] = UNLOCKED  # sqrt(max(x, 0)) has no value past its switch
         values = linearised_at(system, nodes.times, nodes.slots, solver.constants)
+    if solver.is_disturbed:
+        values.noise[:] = values.noise + np.abs(_disturb(solver, nodes, values.rights)) / EPSILON
     _zero_unless_finite(values.noise)  # the slope of sqrt(v^2) at rest is not a number; only the residual must be exact
     _zero_unless_finite(values.partials)
     magnitudes = np.empty((last + 1 - first, len(values.partials)))
@@ -107,7 +125,7 @@ def renew_residuals(solver: Solver, window: Window, point: Linearisation) -> Non
     """After a correction. The Jacobian stays as it was."""
     nodes = point.nodes
     fill_nodes(solver, window, nodes)
-    evaluate_many(solver.system.rights, nodes.times, nodes.slots, solver.constants, point.residuals)
+    evaluate_rights(solver, nodes, point.residuals)
     for piece in range(nodes.first, nodes.last + 1):
         subtract_left_sides(solver, window, piece, on_piece(point.residuals, nodes, piece))
 

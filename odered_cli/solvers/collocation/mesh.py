@@ -6,7 +6,7 @@ import numpy as np
 
 from odered_cli.arrays import Array3, Vector
 from odered_cli.solvers.collocation.defects import GOOD_GUESS
-from odered_cli.solvers.collocation.features import sound_share
+from odered_cli.solvers.collocation.features import mark_missed_features
 from odered_cli.solvers.collocation.gauss_newton import solve_elements
 from odered_cli.solvers.collocation.look_ahead import LAST_ERROR, far_end_influence, narrowest_last
 from odered_cli.solvers.collocation.refinement import refine
@@ -49,8 +49,7 @@ def solve_window(solver: Solver, window: Window) -> bool:
         if solver.system.switches > 0 and align_switches(solver, window):
             continue
         is_last_coarse = _excuse_closure(solver, window, is_held)
-        if window.has_rough_elements and window.elements.error[: length_of(solver)].max() <= 1:
-            _mark_missed_features(solver, window)
+        mark_missed_features(solver, window)
         error = window.elements.error[: length_of(solver)].max()
         # An error that halving does not cut comes from the coarse last element, and only a longer window will.
         is_echo, last_error = is_last_coarse and error > last_error / 2, error
@@ -61,14 +60,6 @@ def solve_window(solver: Solver, window: Window) -> bool:
             break
     _restore(solver, window, saved)
     return False
-
-
-@kernel
-def _mark_missed_features(solver: Solver, window: Window) -> None:
-    """Marks the elements to be halved. Those on the foot of a pulse were searched only on the scale of its crest."""
-    for piece in range(solver.dense.count, solver.dense.known):
-        if sound_share(solver, window, piece) < 1:
-            window.elements.error[piece - solver.dense.count] = np.inf
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
 from odered_cli.solvers.collocation.defects import TAIL
-from odered_cli.solvers.collocation.linearise import Nodes, fill_nodes, new_nodes
+from odered_cli.solvers.collocation.linearise import Nodes, evaluate_rights, fill_nodes, new_nodes
 from odered_cli.solvers.collocation.resolvent import (
     Resolvents,
     may_have_resolvents,
@@ -23,7 +23,7 @@ from odered_cli.solvers.collocation.window import Window, fit_variable, publish
 from odered_cli.solvers.core.features import may_hide_features
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.solver import Solver
-from odered_cli.solvers.core.system import evaluate_many, largest, per_copy
+from odered_cli.solvers.core.system import largest, per_copy
 
 MOST_ITERATIONS = 40
 LEAST_GAIN = 0.7  # each must cut the change to this fraction
@@ -52,7 +52,7 @@ def picard_iteration(solver: Solver, window: Window, piece: int, may_be_weak: bo
     resolvents = no_resolvents()
     for iteration in range(MOST_ITERATIONS):
         fill_nodes(solver, window, nodes)
-        evaluate_many(system.rights, nodes.times, nodes.slots, solver.constants, rights)
+        evaluate_rights(solver, nodes, rights)
         if iteration == 0 and may_hide_features(solver) and window.single_additions == 0:
             _note_surges(solver, window, piece, rights)
         if iteration == 0 and not may_be_weak and may_have_resolvents(solver):

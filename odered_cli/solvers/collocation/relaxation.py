@@ -5,13 +5,12 @@ takes its runaways from the next one's left edge. Gauss-Newton judges the result
 import numpy as np
 
 from odered_cli.arrays import Array3
-from odered_cli.solvers.collocation.linearise import Nodes, fill_nodes, new_nodes, on_piece
+from odered_cli.solvers.collocation.linearise import Nodes, evaluate_rights, fill_nodes, new_nodes, on_piece
 from odered_cli.solvers.collocation.picard import CONVERGED, MOST_ITERATIONS, refit
 from odered_cli.solvers.collocation.resolvent import Resolvents, may_have_resolvents, resolvents_at
 from odered_cli.solvers.collocation.window import Window, length_of, publish, start_from_state
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.solver import Solver
-from odered_cli.solvers.core.system import evaluate_many
 
 LEAST_GAIN = 0.3  # a pass that cuts the change to no less than this fraction is slower than a factorisation
 FREE_PASSES = 3  # these may gain less, while a change crosses the window
@@ -64,7 +63,7 @@ def _iterate(solver: Solver, window: Window, nodes: Nodes, resolvents: Resolvent
     for variable in range(system.variables):
         start_from_state(solver, window, piece, variable)
     fill_nodes(solver, window, own)
-    evaluate_many(system.rights, own.times, own.slots, solver.constants, rights)
+    evaluate_rights(solver, own, rights)
     change = refit(solver, window, piece, rights, np.empty(unknowns.shape), saved[element], resolvents, element)[1]
     publish(solver, window, piece)
     return change

@@ -1,6 +1,7 @@
 """Moving the window: accept its first element if the far end no longer matters to it, or else lengthen it."""
 
 from odered_cli.solvers.collocation.extension import add_element
+from odered_cli.solvers.collocation.instability import count_unseen_growth
 from odered_cli.solvers.collocation.look_ahead import (
     are_rates_trusted,
     far_end_influence,
@@ -22,6 +23,7 @@ from odered_cli.solvers.collocation.window import (
     new_window,
     terms_for,
 )
+from odered_cli.solvers.core.disturbance import lost_in
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.march import Method
 from odered_cli.solvers.core.outcome import Outcome
@@ -64,6 +66,8 @@ def step(solver: Solver, window: Window) -> Outcome:
 def _accept(solver: Solver, window: Window) -> None:
     elements, dense = window.elements, solver.dense
     dense.iterations[dense.count] = elements.corrections[0]
+    if not solver.control.is_reference:
+        count_unseen_growth(solver, window)
     for element in range(length_of(solver)):
         copy_element(elements, element + 1, elements, element)
     for switch in range(solver.system.switches):
@@ -79,6 +83,12 @@ def _lengthen(solver: Solver, window: Window) -> Outcome:
     is_gaining = length_of(solver) < PROBATION or far_end_influence(solver, window) < LEAST_DAMPING
     is_exhausted = is_spent(window) or length_of(solver) >= longest_length(window) or not is_gaining
     obstacle = Outcome.NO_SLOW_SOLUTION if is_exhausted else add_element(solver, window)
+    if obstacle == Outcome.RUNNING and _begins_to_lose_digits(solver):
+        solver.is_disturbed = True  # the element is taken back, to be solved again with the disturbance
+        solver.dense.known -= 1
+        window.unsolved -= 1
+        solver.step = solver.dense.widths[solver.dense.known]
+        return obstacle
     is_surging = largest(window.surges) > 0
     window.surges[:], window.has_rough_elements = 0.0, window.has_rough_elements or is_surging
     may_wait = obstacle == Outcome.RUNNING and window.single_additions == 0
@@ -91,6 +101,12 @@ def _lengthen(solver: Solver, window: Window) -> Outcome:
     if _solve_if_needed(solver, window):
         return obstacle
     return Outcome.RUNNING if _withdraw(solver, window, added) and not is_exhausted else Outcome.NO_SLOW_SOLUTION
+
+
+@kernel
+def _begins_to_lose_digits(solver: Solver) -> bool:
+    is_undisturbed_reference = solver.control.is_reference and not solver.is_disturbed
+    return bool(is_undisturbed_reference and largest(lost_in(solver, solver.dense.known - 1)) > 0)
 
 
 @kernel
@@ -108,11 +124,9 @@ def _elements_worth_waiting(solver: Solver, window: Window) -> int:
 def _solve_if_needed(solver: Solver, window: Window) -> bool:
     """With no runaway, later elements do not act on earlier ones, and each was solved as it was added."""
     is_needed = window.has_rough_elements or holds_runaway(solver, window)
-    window.unsolved = 0
+    window.unsolved, window.has_rough_elements = 0, False
     window.single_additions = max(window.single_additions - 1, 0)
-    has_failed = is_needed and not solve_window(solver, window)
-    window.has_rough_elements = False
-    if has_failed:
+    if is_needed and not solve_window(solver, window):
         return False
     if is_needed and feels_old_end(solver, window):
         factor = width_factor(window, window.elements.truncation[length_of(solver) - 1])

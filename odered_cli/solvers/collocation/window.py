@@ -43,6 +43,7 @@ class Elements(NamedTuple):
     delay: Vector  # the longest
     corrections: Integers  # Gauss-Newton's, when it was added
     is_weak: Flags  # far too wide to hold a fast mode; see `weak`
+    is_searched: Flags  # for features between its nodes, down to the tolerance; see `features`
     last_move: Vector  # of its left edge toward a switch; see `switches`
     last_miss: Vector  # how far that switch's signal was from its level on the edge, before the move
     move_gain: Vector  # the move that reaches the flip, over the present distance to it
@@ -54,6 +55,8 @@ class Window:
     elements: Elements
     surges: Vector  # for each variable, its size in the newest element if a pulse is only just lifting it from rest
     group_size: int  # see `groups`
+    peaks: Vector  # each state column's largest size so far
+    unseen_deviation: float = 0.0  # relative; see `instability`
     best_width: float = 0.0  # that the last element's truncation called for
     setbacks: int = 0  # recent elements that the iteration between groups failed on
     unsolved: int = 0  # the last elements, added since the whole window was solved
@@ -96,6 +99,7 @@ def new_elements(system: System, rows: int, terms: int) -> Elements:
         delay=np.empty(rows),
         corrections=np.empty(rows, int),
         is_weak=np.empty(rows, bool),
+        is_searched=np.empty(rows, bool),
         last_move=np.empty(rows),
         last_miss=np.empty(rows),
         move_gain=np.empty(rows),
@@ -112,6 +116,7 @@ def clear_element(elements: Elements, row: int) -> None:
     elements.slow_rate[row], elements.fast_time[row], elements.runaway_rate[row] = 0.0, 0.0, np.inf
     elements.needs_past[row], elements.advance[row], elements.delay[row] = False, 0.0, 0.0
     elements.corrections[row], elements.is_weak[row] = 0, False
+    elements.is_searched[row] = False
     elements.last_move[row] = 0.0
     elements.last_miss[row] = 0.0
     elements.move_gain[row] = 1.0
@@ -126,6 +131,7 @@ def copy_element(source: Elements, row: int, target: Elements, place: int) -> No
     target.runaway_rate[place], target.needs_past[place] = source.runaway_rate[row], source.needs_past[row]
     target.advance[place], target.corrections[place] = source.advance[row], source.corrections[row]
     target.is_weak[place], target.delay[place] = source.is_weak[row], source.delay[row]
+    target.is_searched[place] = source.is_searched[row]
     target.last_move[place] = source.last_move[row]
     target.last_miss[place] = source.last_miss[row]
     target.move_gain[place] = source.move_gain[row]
@@ -135,7 +141,8 @@ def new_window(solver: Solver) -> Window:
     system, terms = solver.system, solver.dense.series.shape[2]
     basis = make_basis(system.order_pairs, system.highest_slot_order + 1, terms)
     elements = new_elements(system, capacity_for(system), terms)
-    return Window(basis, elements, np.zeros(system.variables), first_group_size(system))
+    elements = new_elements(system, capacity_for(system), terms)
+    return Window(basis, elements, np.zeros(system.variables), first_group_size(system), np.zeros(system.columns))
 
 
 @inlined_kernel

@@ -74,6 +74,8 @@ class Solver:
     stiff_samples: int = 0
     longest_delay: float = 0.0
     error_floor: float = 0.0  # relative error that no tighter tolerance would remove
+    unstable_since: float = np.inf  # if that comes from the growth of a mode that the steps do not follow
+    is_disturbed: bool = False  # a reference pass has met lost digits that count; see `disturbance`
     turn: float = 0.0  # the work left before Python gets control back
 
     @classmethod

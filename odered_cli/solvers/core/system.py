@@ -37,6 +37,7 @@ class System(Layout):
     rights: Routine  # the right sides alone
     singular: Routine  # the partials that `singular_entries` lists
     noise: Routine  # each right side's rounding error, in epsilons
+    lost_digits: Routine  # the error of each that both passes share, with a sign; see `model.lost_digits`
     linearised: Routine  # see `linearised_at`
     jacobian: Routine  # the same without the noise
     offsets: Routine  # each shifted time less t, or an implicit delay's next estimate

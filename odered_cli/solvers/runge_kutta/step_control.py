@@ -7,6 +7,7 @@ import numpy as np
 from odered_cli.arrays import TINY
 from odered_cli.solvers.core.breakpoints import add_breakpoint, cross_breakpoint
 from odered_cli.solvers.core.dense_output import value_in
+from odered_cli.solvers.core.disturbance import disturb_step
 from odered_cli.solvers.core.features import may_hide_features, sound_until
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.march import NO_PROGRESS, Method, note_stall
@@ -102,6 +103,8 @@ def _accept(solver: Solver, work: Workspace, error: float, planned: float) -> Ou
         return Outcome.RUNNING
     should_leave = solver.accepted % STIFFNESS_PERIOD == 0 and is_stiff(solver, work)
     work.slopes[0] = work.slopes[work.tableau.end_stage]
+    if solver.control.is_reference and disturb_step(solver, trial, work.slopes[0]):
+        work.has_first_slope = False
     dense.count += 1
     solver.accepted += 1
     if solver.step < shortest_step(solver.control, dense.edges[trial]):

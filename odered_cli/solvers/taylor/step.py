@@ -12,6 +12,7 @@ import numpy as np
 from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
 from odered_cli.model.tables import TAYLOR_DEGREE as DEGREE
 from odered_cli.solvers.core.chebyshev import interpolation
+from odered_cli.solvers.core.disturbance import disturb_step
 from odered_cli.solvers.core.features import may_hide_features, sound_until
 from odered_cli.solvers.core.kernel import compiled_as, inlined_kernel, kernel
 from odered_cli.solvers.core.march import STEPS_WORTH_LEAVING, Method
@@ -148,6 +149,8 @@ def step(solver: Solver, expansion: Expansion) -> Outcome:
         stop = dense.edges[piece + 1]
         if sound_until(solver, piece, stop, expansion.allowed[solver.system.tops], np.empty(0), np.inf) < stop:
             return Outcome.UNSUITED
+    if control.is_reference and disturb_step(solver, piece, expansion.terms[0]):
+        expansion.is_current = False
     dense.iterations[piece] = 0
     solver.step, dense.count, dense.known = width, piece + 1, piece + 1
     solver.accepted += 1

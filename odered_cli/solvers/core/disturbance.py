@@ -1,0 +1,69 @@
+"""Disturbing the reference pass, so that its distance from the answer shows the rounding that both passes share.
+
+`model.lost_digits` gives the error of each right side. An explicit step is too short to make much of it, so its
+integral over the step is added afterwards, and the later steps carry it on. Collocation, whose elements may be stiff,
+adds it to the right sides themselves, from the first element on which it counts.
+"""
+
+import numpy as np
+
+from odered_cli.arrays import EPSILON, TINY, Vector
+from odered_cli.solvers.core.kernel import kernel
+from odered_cli.solvers.core.shifts import all_slots
+from odered_cli.solvers.core.solver import Solver
+from odered_cli.solvers.core.system import largest, values_of
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+FRACTIONS, WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+ORDINARY = 16 * EPSILON  # of a column's size, in one step: an error up to this needs no disturbance to show it
+LAST_APPROACH = 1e3 * EPSILON  # of a column's size: a step that comes to rest from no further has run out of digits
+
+
+@kernel
+def lost_in(solver: Solver, piece: int) -> Vector:
+    """For each variable, the integral of its right side's lost digits over a piece; 0 where that does not count."""
+    system, dense = solver.system, solver.dense
+    width = dense.edges[piece + 1] - dense.edges[piece]
+    times = dense.edges[piece] + width * FRACTIONS
+    errors = values_of(system.lost_digits, times, all_slots(solver, times, piece, piece), solver.constants)
+    lost = (errors @ WEIGHTS) * width
+    for variable in range(system.variables):
+        if not ORDINARY * largest(dense.series[piece, system.tops[variable]]) < abs(lost[variable]) < np.inf:
+            lost[variable] = 0.0
+    return lost
+
+
+@kernel
+def disturb_step(solver: Solver, piece: int, slopes: Vector) -> bool:
+    """Disturbs an explicit step that has these slopes at its end. Returns whether its end has moved."""
+    has_moved = _keep_off_equilibrium(solver, piece, slopes)
+    lost = lost_in(solver, piece)
+    if largest(lost) == 0:
+        return has_moved
+    solver.is_disturbed = True
+    system, dense = solver.system, solver.dense
+    width = dense.edges[piece + 1] - dense.edges[piece]
+    for variable in range(system.variables):
+        top, change = system.tops[variable], lost[variable]
+        for below in range(system.orders[variable]):
+            dense.states[piece + 1, top - below] += change
+            dense.series[piece, top - below, :2] += change / 2 * dense.widths[piece] / width
+            change *= width / (below + 2)
+    return True
+
+
+@kernel
+def _keep_off_equilibrium(solver: Solver, piece: int, slopes: Vector) -> bool:
+    """Takes back the last digits of a column that has just come to rest for lack of them. Returns whether one had.
+
+    The true solution never reaches the equilibrium, and leaves again if that turns unstable. One that sat on it
+    exactly would stay, in both passes.
+    """
+    states, has_changed = solver.dense.states, False
+    for column in range(len(slopes)):
+        end = states[piece + 1, column]
+        approach = end - states[piece, column]
+        if slopes[column] == 0 and 0 < abs(approach) < LAST_APPROACH * abs(end) + TINY / EPSILON:
+            states[piece + 1, column] -= np.copysign(2 * EPSILON * abs(end) + TINY, approach)
+            has_changed = True
+    return has_changed
