@@ -14,6 +14,7 @@ from odered_cli.model.enclosures import Enclosure, can_be_steep, enclosure_of
 from odered_cli.model.graph import Node, Table, behind, entries_of, rewriting, unknowns_in
 from odered_cli.model.jumps import Jumps
 from odered_cli.model.lookups import excursions
+from odered_cli.model.lost_digits import lost_digits
 from odered_cli.model.lowering import Lowering, table_of
 from odered_cli.model.placement import Placement, switches_in
 from odered_cli.model.rounding import rounding_bounds
@@ -42,6 +43,7 @@ class Routines(NamedTuple):
     singular: Sequence[Node]
     start: Sequence[Node]
     noise: Sequence[Node]
+    lost_digits: Sequence[Node]
     linearised: Sequence[Node]
     jacobian: Sequence[Node]
     offsets: Sequence[Node]
@@ -170,6 +172,7 @@ class _Builder:
         placement, free, noise_of = self.placement, self.placement.free, rounding_bounds()
         tops = self._tops([*self.equations, *self.varied])
         flow, noise = self._flow(tops), [Block(noise_of(top), rows) for top, rows in tops]
+        lost_in = lost_digits()
         offsets = [
             free(shift.formula) if shift.delay else placement.signed(free(shift.formula), 1)
             for shift in placement.shifts
@@ -206,6 +209,7 @@ class _Builder:
             singular=stacked(in_turn([at.node for at in singular])),
             start=self._flow(self._tops(self._starting_rights())),
             noise=stacked(noise),
+            lost_digits=stacked([Block(lost_in(top), rows) for top, rows in tops]),
             linearised=stacked(tops, noise, partials),
             jacobian=stacked(tops, partials),
             offsets=self._with_newton_steps(offsets, gradient_of),
