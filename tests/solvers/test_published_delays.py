@@ -5,7 +5,7 @@ import pytest
 
 from odered_cli import loads, solve
 from tests.solvers.enright_hayashi import CASES
-from tests.support import assert_delivers, solved
+from tests.support import assert_delivers, solved, text_of
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -47,6 +47,14 @@ def test_a_light_cone_delay_near_the_speed_of_light(backend, speed):
     extra = f"delays: {{r: abs(x + 1 - x(t - r))}}\nhistory: {{x: {speed}*t}}"
     solution = solved(f"x' = {speed} + (r - 1/(1 - {speed}))/1000", "", 3, extra, backend=backend)
     assert_delivers(solution, lambda t: speed * t)
+
+
+def test_a_light_cone_delay_finds_no_false_root_beyond_a_breakpoint():
+    """Whether a step lands on one hangs on the last digits, so a hundred neighbouring speeds are tried."""
+    extra = "parameters: {v: 0}\ndelays: {r: abs(x + 1 - x(t - r))}\nhistory: {x: v*t}"
+    problem = loads(text_of("x' = v + (r - 1/(1 - v))/1000", "", 3, extra))
+    for speed in -0.999 * (1 + np.finfo(float).eps * np.arange(100)):
+        assert_delivers(solve(problem, parameters={"v": speed}, backend="compiled"), lambda t, v=speed: v * t)
 
 
 def test_a_self_force_near_the_speed_of_light(backend):

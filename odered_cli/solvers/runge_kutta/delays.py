@@ -7,6 +7,7 @@ from odered_cli.solvers.core.breakpoints import add_breakpoint, check_reach, cro
 from odered_cli.solvers.core.dense_output import hold_constant, value_in
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.outcome import Outcome
+from odered_cli.solvers.core.shifts import fill_shifted, unlocked_slots
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import evaluate, largest
 from odered_cli.solvers.runge_kutta.stage import full_stage
@@ -27,12 +28,28 @@ def _time_to_breakpoint(solver: Solver, shift: int, t: float, offset: float, spe
 
 
 @kernel
+def _renew_offsets(solver: Solver, work: Workspace) -> None:
+    """Starts the search for nested shifts from their values on the accepted solution, whatever the last trial left.
+
+    Beyond a breakpoint a stage reads the piece before it, continued. Far out that polynomial is wild, and gives an
+    implicit delay false roots. A step that began on such a root would stay on it, and look smooth.
+    """
+    system, dense = solver.system, solver.dense
+    if dense.count > 0:
+        now = dense.edges[dense.count : dense.count + 1]
+        slots = unlocked_slots(solver, 1)
+        slots[: system.columns, 0] = dense.states[dense.count]
+        work.offsets[:] = fill_shifted(solver, now, slots, system.equation_shifts)[:, 0]
+
+
+@kernel
 def prepare_step(solver: Solver, work: Workspace, step: float) -> tuple[Outcome, float]:
     """Passes the breakpoints that affine shifts have reached, and returns how far it is to the next."""
     system, dense, shifts, offsets = solver.system, solver.dense, solver.system.shifts, work.offsets
     t, speeds = dense.edges[dense.count], np.empty(system.shift_count)
     work.slots[: system.columns] = dense.states[dense.count]
     if system.shifts_are_nested:
+        _renew_offsets(solver, work)
         full_stage(solver, work, system.flow, t, work.slopes[0])
     else:
         evaluate(system.offsets, t, work.slots, solver.constants, offsets)
