@@ -1,8 +1,10 @@
 """Each failure's message, on a problem of that cause and on one that only looks like it."""
 
+import numpy as np
 import pytest
 
-from tests.support import solved
+from odered_cli import loads, solve
+from tests.support import solved, text_of
 
 NEUTRAL = "history: {x: 1 - t}"
 CAUSES = {
@@ -56,6 +58,15 @@ def test_what_only_looks_like_it_is_solved(backend, name):
 )
 def test_a_reduction_names_what_it_feels_ahead(force, words, tau):
     assert words in solved(f"x' = {force} + {tau}*x''", "x: 1", 2, backend="compiled").report["message"]
+
+
+@pytest.mark.parametrize("tau", [0.01, 1e-9])
+def test_no_row_is_written_that_a_pole_ahead_would_spoil(tau):
+    """Ten runaway times before the pole, its influence is still 5e-5. The last digit must not matter."""
+    problem = loads(text_of("x' = 1/(1 - t) + tau*x''", "x: 1", 2, "parameters: {tau: 1}"))
+    for nudge in 1 + np.finfo(float).eps * np.arange(4):
+        report = solve(problem, parameters={"tau": tau * nudge}, backend="compiled", estimate=False).report
+        assert "a pole" in report["message"] and report["t_end"] < 1 - 10 * tau
 
 
 @pytest.mark.parametrize("initial", ["x: 0", "x: 1"])

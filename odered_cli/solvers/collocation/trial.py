@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import TINY
+from odered_cli.arrays import EPSILON, TINY
 from odered_cli.solvers.collocation.defects import GOOD_GUESS
 from odered_cli.solvers.collocation.features import is_calm_behind, sound_share
 from odered_cli.solvers.collocation.first_element import has_lasting_modes
@@ -83,6 +83,7 @@ def _verdict(solver: Solver, window: Window, piece: int) -> Trial:
         return Trial(False, False, is_finite, MOST_SHRINK, False)
     # With a runaway this is only a first guess, and its defect is the business of the whole window's solve.
     is_guess = has_runaway(window, element) and elements.error[element] * solver.control.rtol <= GOOD_GUESS
+    is_guess = is_guess and not _is_blurred(solver, window, piece)
     error = elements.truncation[element] if is_guess else elements.error[element]
     is_narrowest = solver.dense.widths[piece] < 2 * narrowest_last(window, element)
     if not (
@@ -95,6 +96,17 @@ def _verdict(solver: Solver, window: Window, piece: int) -> Trial:
     if share < 1:
         return Trial(False, True, is_finite, share, False)
     return Trial(True, True, is_finite, width_factor(window, elements.truncation[element]), False)
+
+
+@kernel
+def _is_blurred(solver: Solver, window: Window, piece: int) -> bool:
+    """Whether it is shorter than a runaway time, and so short that the rounding of t spoils even a good guess.
+
+    Its allowed error may then be all rounding. To excuse a multiple of that would let the window step across a pole.
+    """
+    width = solver.dense.widths[piece]
+    runaway_rate = window.elements.runaway_rate[piece - solver.dense.count]
+    return bool(width * runaway_rate < 1 and EPSILON * abs(solver.dense.edges[piece]) > GOOD_GUESS * width)
 
 
 @kernel
