@@ -9,6 +9,7 @@ import numpy as np
 from odered_cli.arrays import EPSILON, Matrix
 from odered_cli.solvers.collocation.continuity import jump_sizes, jump_weights
 from odered_cli.solvers.collocation.linearise import Linearisation, on_piece
+from odered_cli.solvers.collocation.tolerances import allowed_tail
 from odered_cli.solvers.collocation.window import Window, has_runaway
 from odered_cli.solvers.core.chebyshev import value_at
 from odered_cli.solvers.core.kernel import kernel
@@ -41,7 +42,8 @@ def measure_element(solver: Solver, window: Window, piece: int, residuals: Matri
         series, allowed = dense.series[piece, top], elements.allowed[element, top]
         degree = len(series) - system.orders[variable]
         defect = max(defect, dense.widths[piece] * largest(integrals[variable]) / allowed)
-        tail = max(tail, (largest(series[degree - 1 : degree + 1]) - EPSILON * largest(series)) / allowed)
+        last_terms = largest(series[degree - 1 : degree + 1]) - EPSILON * largest(series)
+        tail = max(tail, last_terms / allowed_tail(solver, series, allowed))
     elements.truncation[element], elements.error[element] = TAIL * tail, max(defect, TAIL * tail)
     return defect
 

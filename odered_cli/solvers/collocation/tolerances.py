@@ -40,8 +40,7 @@ def allow_errors(solver: Solver, window: Window, point: Linearisation) -> None:
             later *= np.exp(-min(elements.runaway_rate[element] * width, LONGEST_FADE))
         # A shifted value is read at a time that is itself rounded.
         epsilon = EPSILON * (1.0 + (abs(dense.edges[piece]) / width if system.equation_shifts > 0 else 0.0))
-        if system.history_orders == 0 and system.shifts.is_neutral.any():
-            epsilon *= dense.series.shape[2] ** 2  # a top derivative, read off a series, has its rounding magnified so
+        epsilon *= _magnification(solver)
         for variable in range(system.variables):
             floors[variable] = epsilon * largest(noise[variable])
         allow_by_sizes(solver, window, piece, floors, later)
@@ -53,6 +52,24 @@ def allow_errors(solver: Solver, window: Window, point: Linearisation) -> None:
         allowed += TINY
         if system.copies > 1:
             _borrow_within_copies(system, elements.allowed[element : element + 1])
+
+
+@kernel
+def _magnification(solver: Solver) -> float:
+    """Of rounding error, where a reduction's neutral term reads a top derivative off a series (Markov's inequality)."""
+    is_neutral = solver.system.history_orders == 0 and solver.system.shifts.is_neutral.any()
+    return float(solver.dense.series.shape[2] ** 2) if is_neutral else 1.0
+
+
+@kernel
+def allowed_tail(solver: Solver, series: Vector, allowed: float) -> float:
+    """The part of a column's allowed error that its series' tail may take.
+
+    Magnified rounding shows in the residual, but the fit smooths it out of the tail. If the tail could take that share
+    too, no tolerance below it would narrow an element, and the reference would be no better than the answer.
+    """
+    by_size = solver.control.atol + (solver.control.rtol + ROUNDING) * largest(series)
+    return max(allowed / _magnification(solver), min(allowed, by_size))
 
 
 @kernel
