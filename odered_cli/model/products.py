@@ -22,6 +22,10 @@ def gathered(node: Node) -> Node:
     typed = opened(node, parts_of_product)
     if not typed.inner:
         return node
+    # Beside its own square, a `hypot` is that sum's root. So |v|^2/|v| cancels.
+    squares = {base: _square(base, node.graph.one) for base in typed.leaves if base.operation == "hypot"}
+    if roots := {base: node.graph.sqrt(square) for base, square in squares.items() if square in typed.leaves}:
+        return gathered(with_leaves(node, typed, roots))
     exponentials = {base: power for base, power in typed.leaves.items() if base.operation == "exp"}
     if len(exponentials) > 1 or any(power.gross > abs(power.net) for power in exponentials.values()):
         return _with_one_exponential(node, typed)
@@ -131,12 +135,16 @@ def _without_root(node: Node) -> Node:
         return node
     for root, own in factors_of(base).items():
         if root.operation == "hypot" and own == 1:
-            factor = gathered(base / root)
-            return sum((gathered((leg * factor) ** 2) for leg in root.operands), graph.zero) ** (power / 2)
+            return _square(root, gathered(base / root)) ** (power / 2)
         if own == HALF and root.varies:
             factor = gathered(base / graph.sqrt(root))
             return (root * factor * factor) ** (power / 2)
     return node
+
+
+def _square(hypot: Node, factor: Node) -> Node:
+    """That of their product."""
+    return sum((gathered((leg * factor) ** 2) for leg in hypot.operands), hypot.graph.zero)
 
 
 def multiplied_out(base: Node, exponent: Node) -> Node:

@@ -5,6 +5,7 @@ With y = y_0 + y_1 s + y_2 s^2 + ..., and sums over j:
     y = a b       y_k = sum a_j b_(k-j)
     y = a / b     y_k = (a_k - sum_(j>0) b_j y_(k-j)) / b_0
     y = sqrt a    y_k = (a_k - sum_(0<j<k) y_j y_(k-j)) / (2 y_0)
+    y = hypot     likewise, in units of y_0 so that no square overflows
     y = a^p       y_k = p sum_(j>0) r_j y_(k-j) / k, with r = s a'/a
     y = f(a)      y_k = sum_(j>0) j a_j f'(a)_(k-j) / k
 
@@ -95,6 +96,14 @@ class Recurrences:
             cross = 2 * convolution(x, x, k, first, (k - 1) // 2)
             return cross if k % 2 else x[k // 2] * x[k // 2] + cross
 
+        scaled: list[Terms] = [[1], [], []]  # y, a and b
+
+        def hypot(k: int) -> Any:
+            for own, leg in zip(scaled[1:], (a, b), strict=True):
+                own += [term * helpers[0][0] for term in leg[len(own) : k + 1]]
+            scaled[0].append((square(scaled[1], k, 0) + square(scaled[2], k, 0) - square(scaled[0], k, 1)) * 0.5)
+            return y[0] * scaled[0][k]
+
         def chain(k: int) -> Any:
             for rate, x in zip(rates, arguments, strict=True):
                 rate.append(k * x[k])
@@ -119,6 +128,8 @@ class Recurrences:
                 return lambda k: (a[k] - convolution(b, y, k, 1, k)) * helpers[0][0]
             case "sqrt", _:
                 return lambda k: (a[k] - square(y, k, 1)) * helpers[0][0]
+            case "hypot", _:
+                return hypot
             case "lock", _:
                 return lambda k: b[k]
             case "interval" | "entry", _:
@@ -135,7 +146,7 @@ class Recurrences:
 
 def _divides(node: Node) -> bool:
     """Whether its last helper is an inverse."""
-    return node.operation in ("div", "sqrt") or (node.operation == "pow" and node.operands[0].varies)
+    return node.operation in ("div", "sqrt", "hypot") or (node.operation == "pow" and node.operands[0].varies)
 
 
 def _helpers(node: Node) -> list[Node]:
@@ -144,6 +155,8 @@ def _helpers(node: Node) -> list[Node]:
     if node.operation in ("div", "sqrt"):
         divisor = node.operands[1] if node.operation == "div" else 2 * node
         return [1 / divisor]
+    if node.operation == "hypot":
+        return [1 / node]
     helpers = [slope for _, slope in slopes(node)]
     base, exponent = node.operands[0], node.operands[-1]
     if node.operation == "pow" and base.varies:  # in terms of the power itself, or each slope would call for another

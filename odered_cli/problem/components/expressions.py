@@ -27,6 +27,7 @@ from odered_cli.problem.components.parts import (
     Arithmetic,
     Parts,
     added,
+    call,
     minus,
     number,
 )
@@ -209,7 +210,7 @@ class Expressions:
         def rule(*arguments: Parts) -> Parts:
             if is_complex:
                 return self._arithmetic.function(tree.name, arguments[0])
-            return Parts(s.Builtin(tree.name, tuple(z.re for z in arguments)))
+            return Parts(call(tree.name, *(z.re for z in arguments)))
 
         value = self._of_each(tree, tree.arguments, scope, rule)
         is_complex = value.is_complex

@@ -1,7 +1,9 @@
 """Arithmetic on the trees of a number's real and imaginary parts. A part that is plainly zero is dropped."""
 
+import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from functools import partial, reduce
 from typing import NamedTuple
 
 from odered_cli.problem.language import syntax as s
@@ -47,6 +49,10 @@ def over(a: s.Node, b: s.Node) -> s.Node:
 
 
 def call(name: str, *arguments: s.Node) -> s.Node:
+    """A sine or cosine of whole quarter turns is exact, as in an equation, so that exp(-i*pi) lies on the cut."""
+    turns = rational(arguments[0], pi=Fraction(1)) if name in ("sin", "cos") else None
+    if turns and (2 * turns).denominator == 1 and rational(arguments[0], pi=Fraction(2)) == 2 * turns:
+        return number((0, 1, 0, -1)[(int(2 * turns) + (name == "cos")) % 4])
     return s.Builtin(name, arguments)
 
 
@@ -55,20 +61,31 @@ def added(terms: Iterable[Parts]) -> Parts:
     return Parts(plus(*(term.re for term in listed)), plus(*(term.im for term in listed)))
 
 
-def rational(tree: s.Node) -> Fraction | None:
-    """The value of a written number or fraction."""
+def rational(tree: s.Node, pi: Fraction | None = None) -> Fraction | None:
+    """The value of a product of written numbers, in which `pi` may stand for one."""
     match tree:
         case s.Number(value):
             return value
-        case s.Negate(operand) if (inner := rational(operand)) is not None:
+        case s.Reserved("pi"):
+            return pi
+        case s.Negate(operand) if (inner := rational(operand, pi)) is not None:
             return -inner
-        case s.Product((above, s.Reciprocal(below))) if (inner := rational(above)) and (divisor := rational(below)):
-            return inner / divisor
+        case s.Reciprocal(operand) if inner := rational(operand, pi):
+            return 1 / inner
+        case s.Product(factors):
+            values = [value for factor in factors if (value := rational(factor, pi)) is not None]
+            return math.prod(values, start=Fraction(1)) if len(values) == len(factors) else None
     return None
 
 
 def squared_size(z: Parts) -> s.Node:
     return plus(*z.mapped(lambda part: s.Power(part, TWO)))
+
+
+def size_of(numbers: Iterable[Parts]) -> s.Node:
+    """The root of the sum of their squared sizes, with no square that could overflow."""
+    legs = [part for z in numbers for part in z if part != ZERO]
+    return reduce(partial(call, "hypot"), legs + [ZERO] * (2 - len(legs)))
 
 
 class Arithmetic:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from odered_cli.problem.components.loops import At, Index, Loop, Looper, Span, chosen
-from odered_cli.problem.components.parts import Arithmetic, Parts, added, call, minus, squared_size
+from odered_cli.problem.components.loops import SHORT_AXIS, At, Index, Loop, Looper, Span, chosen
+from odered_cli.problem.components.parts import Arithmetic, Parts, added, call, minus, size_of, squared_size
 from odered_cli.problem.components.values import Shape, Value, described, known, made_of, matched
 from odered_cli.problem.errors import Refusal
 from odered_cli.problem.language import syntax as s
@@ -79,8 +79,9 @@ class Products:
     def norm(self, tree: s.Node, a: Value) -> Value:
         if not (a.shape or a.is_complex):
             return made_of([a], (), lambda loop, _: Parts(call("abs", a.entry(loop, ()).re)))
-        if not a.shape:
-            size = made_of([a], (), lambda loop, _: self._arithmetic.function("abs", a.entry(loop, ())))
+        if len(a.shape) <= 1 and all(length and length <= SHORT_AXIS for length in a.shape):
+            places = [(k,) for length in a.shape for k in range(length or 0)] or [()]
+            size = made_of([a], (), lambda loop, _: Parts(size_of(a.entry(loop, at) for at in places)))
             return size._replace(is_complex=False)
         squares = self._summed(tree, a.shape, lambda loop, _, k: Parts(squared_size(a.entry(loop, k))))
         return made_of([a], (), lambda loop, _: Parts(call("sqrt", squares(loop, ()).re)))._replace(is_complex=False)
