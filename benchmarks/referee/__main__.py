@@ -12,10 +12,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import click  # noqa: E402
 from tqdm import tqdm  # noqa: E402
 
-from benchmarks.referee.drawing import drawn  # noqa: E402
+from benchmarks.referee.drawing import DISGUISES, drawn  # noqa: E402
 from benchmarks.referee.judging import SILENTLY_WRONG, Judgement, Verdict, judge  # noqa: E402
 from benchmarks.referee.workers import Result, results  # noqa: E402
 from odered_cli import loads, solve  # noqa: E402
+from odered_cli.backends import llvm  # noqa: E402
 
 
 class About(NamedTuple):
@@ -23,16 +24,18 @@ class About(NamedTuple):
     is_within_reach: bool
 
 
-def _task(seed: int, backend: str, number: int) -> tuple[About, Callable[[], Judgement]]:
-    case = drawn(seed, number)
+def _task(seed: int, without: tuple[str, ...], backend: str, number: int) -> tuple[About, Callable[[], Judgement]]:
+    case = drawn(seed, number, without)
     return About(case.labels, case.is_within_reach), partial(judge, case, backend)
 
 
-def _load_the_solvers(backend: str) -> None:
+def _load_the_solvers(backend: str, optimise: bool) -> None:
     """Before the workers start, so that no problem's time limit has to cover a solver's compilation."""
     problem = loads("{variables: [x], equations: [x' = -x], initial: {x: 1}, time: {to: 1}}")
     for method in ("taylor", "dop853", "collocation"):
         solve(problem, method=method, backend=backend)
+    if not optimise:  # LLVM's optimiser would take twice as long over each problem's equations as all else together
+        llvm.SETTINGS = llvm.SETTINGS._replace(level=0)
 
 
 def _line(result: Result) -> str:
@@ -70,6 +73,7 @@ def _print_table(every: list[Result]) -> None:
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(0), help="Each seed has its own problems.")
 @click.option("--jobs", default=os.cpu_count(), type=click.IntRange(1), help="Processes; by default one for each core.")
 @click.option("--backend", default="compiled", show_default=True, type=click.Choice(["compiled", "numpy", "auto"]))
+@click.option("--optimise", is_flag=True, help="Optimise each problem's machine code, as a run does; 2.5 times slower.")
 @click.option(
     "--limit",
     default=10.0,
@@ -79,20 +83,36 @@ def _print_table(every: list[Result]) -> None:
 )
 @click.option("--show", type=click.IntRange(0), metavar="NUMBER", help="Print this problem's file, and solve nothing.")
 @click.option("--only", type=click.IntRange(0), metavar="NUMBER", multiple=True, help="Judge just this problem.")
-def main(count: int, seed: int, jobs: int, backend: str, limit: float, show: int | None, only: tuple[int, ...]) -> None:
+@click.option(
+    "--without",
+    type=click.Choice([disguise.__name__ for disguise in DISGUISES]),
+    multiple=True,
+    help="Leave this disguise out, to find which one matters.",
+)
+def main(
+    count: int,
+    seed: int,
+    jobs: int,
+    backend: str,
+    optimise: bool,
+    limit: float,
+    show: int | None,
+    only: tuple[int, ...],
+    without: tuple[str, ...],
+) -> None:
     """Disguises problems whose solutions are known, and counts how often odered delivers, owns up or is wrong.
 
     Every problem that is not delivered is listed on standard error, unless it is out of reach and owned up to.
     The exit code is 1 if any was silently wrong, hung or crashed.
     """
     if show is not None:
-        print(drawn(seed, show).text, end="")
+        print(drawn(seed, show, without).text, end="")
         return
-    _load_the_solvers(backend)
+    _load_the_solvers(backend, optimise)
     numbers = only or range(count)
     every = []
     with tqdm(total=len(numbers), disable=None, leave=False) as progress:
-        for result in results(partial(_task, seed, backend), numbers, jobs, limit):
+        for result in results(partial(_task, seed, without, backend), numbers, jobs, limit):
             every.append(result)
             progress.update()
             verdict = result.judgement.verdict

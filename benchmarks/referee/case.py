@@ -134,7 +134,8 @@ def number(value: float) -> str:
 
 
 def digits(value: Real) -> str:
-    return f"({mp.nstr(mp.mpf(value), 40)})"
+    """What is too small for a double, as in the far tail of a pulse, is 0."""
+    return f"({mp.nstr(mp.mpf(value), 40)})" if abs(value) >= sys.float_info.min else "0"
 
 
 def rounded(value: float) -> float:

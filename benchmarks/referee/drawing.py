@@ -1,6 +1,6 @@
 """The problem that belongs to a seed and a number."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -28,12 +28,14 @@ DISGUISES: dict[Callable[[Case, Random], Case | None], float] = {
 }
 
 
-def drawn(seed: int, number: int) -> Case:
+def drawn(seed: int, number: int, without: Collection[str] = ()) -> Case:
+    """Each disguise has random numbers of its own, so leaving one out by name, or adding one, keeps the others."""
     rng = np.random.default_rng([seed, number])
     weights = np.array(list(FAMILIES.values()))
     family = list(FAMILIES)[rng.choice(len(weights), p=weights / weights.sum())]
     case = replace(family(rng), rtol=float(f"1e-{rng.integers(5, 13)}"))
     for disguise, chance in DISGUISES.items():
-        if rng.random() < chance:
+        rng = np.random.default_rng([seed, number, *disguise.__name__.encode()])
+        if rng.random() < chance and disguise.__name__ not in without:
             case = disguise(case, rng) or case
     return case

@@ -44,7 +44,10 @@ def judge_answer(case: Case, table: dict[str, Any], report: dict[str, Any]) -> J
             return Judgement(Verdict.WRONG_STATE, fault)
     is_derived_met = report.get("derived_tolerance_met", report["tolerance_met"])
     if is_derived_met:
-        for fault in (*_wrong_columns(case, table, case.sections.get("outputs", ())), *_missed_events(case, report)):
+        for fault in _wrong_columns(case, table, case.sections.get("outputs", ())):
+            return Judgement(Verdict.WRONG_DERIVED, fault)
+    if is_derived_met and report["tolerance_met"]:  # an orbit that is admitted to be wrong may well miss an event
+        for fault in _missed_events(case, report):
             return Judgement(Verdict.WRONG_DERIVED, fault)
     for fault in _misplaced_events(case, report, bool(is_derived_met)):
         return Judgement(Verdict.WRONG_DERIVED, fault)

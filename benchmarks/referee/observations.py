@@ -39,14 +39,15 @@ def output(case: Case, rng: Random) -> Case | None:
         return _observed(case, "outputs", label, text, value, Derived(gain * size / own_size)) if own_size else None
 
     form = rng.random()
-    if form < 0.15:
+    has_past = "history" not in case.sections or column.rstrip("'") in case.sections["history"]
+    if form < 0.15 and has_past:
         text = f"{column}(t + ({number(case.start)} - t)/2)"
         return observed("earlier value", text, lambda t: state((start + t) / 2), 1.0)
     if form < 0.3 and not case.doubt:
         step = DIFFERENCE_STEP * case.span
         gain = SLOPE_OF_A_SERIES * case.time_sensitivity
         return observed("slope", f"{column}'", lambda t: (state(t + step) - state(t)) / step, gain)
-    if form < 0.5 and f"{column}'" in case.columns:
+    if form < 0.5 and f"{column}'" in case.columns and has_past:
         text = f"integral({column}'(t + q) for q in ({number(case.start)} - t)..0)"
         gain = case.size(f"{column}'") * abs(case.span) / size
         return observed("integral of the past", text, lambda t: state(t) - state(start), gain)
