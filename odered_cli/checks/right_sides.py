@@ -5,7 +5,6 @@ an h far below x (Squire and Trapp, SIAM Review 40, 1998). Nothing is subtracted
 any. A fault in the model's differentiator, or in its table of slopes, cannot hide here too.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,7 +13,8 @@ import numpy as np
 from odered_cli.arrays import EPSILON, Array, Indices
 from odered_cli.backends.python_code import FOR_ARRAYS, FOR_FLOATS, LIBRARY, PythonRoutine
 from odered_cli.model.build import Model
-from odered_cli.model.graph import LINEAR, REINDEXING, Node, Table, behind, pass_over
+from odered_cli.model.graph import behind
+from odered_cli.model.linearity import degree_of
 
 STEP = 2.0**-330  # its square is far below the rounding error of values in any units, and still a normal number
 DIFFERENCE = EPSILON ** (1 / 3)  # relative; it balances a central difference's two errors
@@ -85,16 +85,4 @@ class RightSides:
         return np.nan_to_num(np.array(slopes), nan=0.0, posinf=0.0, neginf=0.0)
 
     def are_linear_in(self, slots: set[int]) -> bool:
-        def degree(node: Node, degrees: list[float]) -> float:
-            if node.operation == "slot":
-                read = node.detail.entries.tolist() if isinstance(node.detail, Table) else [node.detail]
-                return float(not slots.isdisjoint(read))
-            if node.operation == "mul":
-                return sum(degrees)
-            if node.operation in (*LINEAR, *REINDEXING, "rows") or not any(degrees):
-                return max(degrees, default=0.0)
-            if node.operation == "select" and not degrees[0] or node.operation == "div" and not degrees[1]:
-                return max(degrees)
-            return math.inf
-
-        return max(map(pass_over(degree), self._outputs)) <= 1
+        return degree_of(self._outputs, slots) <= 1

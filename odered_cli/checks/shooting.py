@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import Array
+from odered_cli.arrays import Array, Indices
 from odered_cli.checks.curve import Curve, Mask
 from odered_cli.checks.distance import NUDGE, TRUSTED_ERROR, nudge_of
 from odered_cli.checks.result import Measurement
@@ -103,7 +103,7 @@ class Shooting:
         within = rows[is_usable & ~(leg.growth > GROWTH_LIMIT)]
         return int(within[-1] if len(within) else rows[is_usable][0])
 
-    def _is_at_jump(self, rows: Array) -> Mask:
+    def _is_at_jump(self, rows: Indices) -> Mask:
         return self.trajectory.guide.is_at_jump(self.trajectory.times[rows])
 
     def _record(self, first: int, leg: Leg, count: int, start_error: float) -> bool:

@@ -9,9 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from odered_cli.analysis.lyapunov.growth import BLOCKS, Exponents
+from odered_cli.analysis.lyapunov.course import Course, course_of
+from odered_cli.analysis.lyapunov.growth import Exponents
 from odered_cli.analysis.lyapunov.renormalisation import Tangents, starting_rate
+from odered_cli.analysis.lyapunov.uncertainty import BLOCKS
+from odered_cli.analysis.lyapunov.verdict import is_clear, motion_of, verdict_of
 from odered_cli.arrays import Array
+from odered_cli.model.build import model_of
+from odered_cli.model.linearity import is_linear
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.problem import Kind, Problem, Settings
 from odered_cli.problem.reading.overrides import text_with_overrides, with_values
@@ -28,7 +33,6 @@ BEYOND_THE_COLUMNS = 2  # a delay equation's further exponents, by default
 SHORT_DELAY = 0.05  # in slow time scales: then those further ones are very negative, and need very short steps
 MOST_OF_A_DELAY = 200
 FEW_TIME_SCALES = 10.0  # in fewer, tangents have hardly begun to turn towards their final directions
-CLEARLY = 3.0  # uncertainties from 0
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +50,11 @@ class Spectrum(Summarised):
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self.report["warnings"])
+
+    @property
+    def motion(self) -> str:
+        """`chaotic`, `unstable`, `chaotic_or_unstable`, `stable` or `undecided`."""
+        return str(self.report["motion"])
 
     def _summary(self) -> Summary:
         pairs = enumerate(zip(self.exponents, self.uncertainties, strict=True), 1)
@@ -104,9 +113,13 @@ class Measurement:
         is_short = run.outcome is not Outcome.COMPLETED and not self._is_transient_given
         slack = 4 * math.ulp(max(abs(self._settings.start), abs(self._settings.end)))
         found = growth.exponents((TRANSIENT_SHARE * growth.elapsed if is_short else self._transient) - slack)
+        course = self._course(found) if found and found.gain > 0 and is_clear(found) else None
+        if found and course is Course.IN_TRANSIT:  # the rates are those of a place that the orbit is only passing
+            found = found._replace(uncertainties=np.hypot(found.uncertainties, found.values))
         values, uncertainties = (found.values, found.uncertainties) if found else (np.empty(0), np.empty(0))
         times = self._settings.start + run.direction * (found.elapsed if found else np.empty(0))
         status, message = self._ending(found)
+        motion = motion_of(found, course)
         report = {
             "format": REPORT_FORMAT,
             "odered_version": __version__,
@@ -123,12 +136,18 @@ class Measurement:
             "uncertainties": uncertainties.tolist(),
             "averaged": {"from": float(times[0]), "to": float(times[-1])} if found else None,
             "renormalisations": self.tangents.intervals,
-            "verdict": _verdict(found),
-            "warnings": self._warnings(found) if found else [],
+            "motion": motion.value,
+            "verdict": verdict_of(found, motion),
+            "warnings": self._warnings(found, course) if found else [],
         }
         success = bool(found) and run.outcome in SUCCESSES
         running = found.running if found else np.empty((0, 0))
         return Spectrum(problem, values, uncertainties, times[1:], running, success, report)
+
+    def _course(self, found: Exponents) -> Course:
+        if is_linear(model_of(self._problem)):
+            return Course.IRRELEVANT
+        return course_of(found, self.tangents.scales, self.tangents.leading)
 
     def _ending(self, found: Exponents | None) -> tuple[str, str]:
         run = self.tangents.run
@@ -141,7 +160,7 @@ class Measurement:
         fix = "Run for many times the longest delay" if has_waited else "Run for longer, or shorten --transient"
         return "too_short", f"{message}, too soon for an average. {fix}"
 
-    def _warnings(self, found: Exponents) -> list[str]:
+    def _warnings(self, found: Exponents, course: Course | None) -> list[str]:
         is_biased = self._problem.kind is Kind.REDUCTION and not plans.tunes_itself(self._settings)
         time_scales = self.tangents.rate * (found.elapsed[-1] - found.elapsed[0])
         must_turn = len(self._problem.state_names) > 1 or self._problem.kind is Kind.DELAY
@@ -150,6 +169,8 @@ class Measurement:
             "further off than their uncertainties. Run for longer": must_turn and time_scales < FEW_TIME_SCALES,
             "the exponents still drift, and their uncertainties allow for that. Run for longer, or lengthen "
             "--transient": found.is_drifting.any(),
+            "the orbit is still on its way to or from an unstable state, and the exponents may change once it has "
+            "arrived. Run for longer": course is Course.IN_TRANSIT,
             f"the average has only {found.blocks} blocks, so the uncertainties are rough. Run for longer": 2
             * found.blocks
             < BLOCKS,
@@ -158,18 +179,6 @@ class Measurement:
             "the uncertainties leave out the bias of the paper's iteration. Try --method auto": is_biased,
         }
         return [text for text, applies in doubts.items() if applies]
-
-
-def _verdict(found: Exponents | None) -> str:
-    if not found:
-        return "no exponents"
-    largest, uncertainty = found.values[0], found.uncertainties[0]
-    meaning = "not clearly apart from 0: either the motion is regular, or the run is too short to tell"
-    if largest > CLEARLY * uncertainty:
-        meaning = "positive: nearby solutions part exponentially, as on a chaotic or an unstable orbit"
-    elif largest < -CLEARLY * uncertainty:
-        meaning = "negative: nearby solutions converge"
-    return f"the largest exponent, {with_error(largest, uncertainty)}, is {meaning}"
 
 
 def _default_count(problem: Problem, settings: Settings) -> int:

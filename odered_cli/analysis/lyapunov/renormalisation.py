@@ -66,20 +66,23 @@ class Tangents:
         backend: str,
         announce: Callable[[str], None] | None = None,
     ) -> None:
-        self.growth, self.intervals, self.has_lost_digits = Growth(count), 0, False
+        self.intervals, self.has_lost_digits = 0, False
         self._tightness, rtol = plans.first_tightness(settings), settings.rtol or DEFAULT_RTOL
         self._tolerance = max(rtol * self._tightness, plans.TIGHTEST_RTOL)
         self._spread = float(np.clip(-math.log(rtol) / 2, *SPREAD_RANGE))
         self._size = max(LEAST_SIZE, settings.atol / rtol / DIED_OUT)  # of a unit tangent
-        self._scales, self.rate, _ = starting_rate(problem, settings)
+        self.scales, self.rate, _ = starting_rate(problem, settings)
         self._fast_gain = 0.0  # the most that a fast mode has gained on the last tangent since a start, in e-folds
 
         varied = with_tangents(problem, count)
-        starts = np.random.default_rng(SEED).normal(size=(len(self._scales), count))
+        starts = np.random.default_rng(SEED).normal(size=(len(self.scales), count))
         starts = starts if problem.kind is Kind.DELAY else np.linalg.qr(starts)[0]
-        settings = tangent_settings(varied, settings, self._size * self._scales * starts.T)
+        settings = tangent_settings(varied, settings, self._size * self.scales * starts.T)
         plan = plans.answer_plan(varied, settings, self._tightness)
         self._origin, self._end, self._settled = plan.control.origin, plan.control.end, plan.control.origin + transient
+        is_whole = count == len(self.scales) and problem.kind is not Kind.DELAY
+        self.growth = Growth(count, plan.state[: len(self.scales)].copy(), is_whole)
+        self.leading = self.scales * starts[:, 0]  # the first tangent, at the last entry of `growth`
 
         def begin(chosen: Backend) -> tuple[Attempt, Released]:
             nothing = Estimate.of_no_rows(len(plan.state))
@@ -106,7 +109,7 @@ class Tangents:
             goal, steps = self._settled if began < self._settled else self._end, self._pass.solver.accepted
             start = self._pass.state.copy() if self._can_restart else None
             stop = max(began + interval, math.nextafter(began, math.inf))
-            self._pass.head_for(goal if began + STRETCH * interval >= goal else stop, self._scales * self._size)
+            self._pass.head_for(goal if began + STRETCH * interval >= goal else stop, self.scales * self._size)
             yield from self._turns()
             if self.run.is_interrupted and self._pass.is_running:
                 return
@@ -153,9 +156,9 @@ class Tangents:
         answer = self._pass
         if answer.now <= self._settled and (self.intervals + 1).bit_count() == 1:  # the start may not be typical
             times = np.linspace(max(began, answer.solver.dense.edges[0]), answer.now, SCALE_SAMPLES)
-            self._scales, self.rate = scales_at(answer.solver, times, self._end - self._origin)
+            self.scales, self.rate = scales_at(answer.solver, times, self._end - self._origin)
         delay = answer.longest_delay() if self.run.problem.kind is Kind.DELAY else 0.0
-        return Factors.of(coordinates(answer, self._scales * self._size, delay))
+        return Factors.of(coordinates(answer, self.scales * self._size, delay))
 
     def _renormalise(self, factors: Factors, steps: int, began: float) -> None:
         answer, now, logarithms = self._pass, self._pass.now, factors.logarithms + self._pass.tally.logarithms
@@ -163,7 +166,9 @@ class Tangents:
         in_steps = self._tolerance * answer.tally.magnifications
         errors, is_lost = at_end + steps * in_steps, np.maximum(at_end, in_steps) > MOST_MAGNIFIED
         ends_transient = began < self._settled <= now
-        self.growth.add(now - self._origin, logarithms, np.where(is_lost, np.abs(logarithms), errors), ends_transient)
+        errors = np.where(is_lost, np.abs(logarithms), errors)
+        self.growth.add(now - self._origin, logarithms, errors, answer.state[: len(self.scales)].copy(), ends_transient)
+        self.leading = self.scales * factors.rows[0, : len(self.scales)]
         self.has_lost_digits |= bool(is_lost.any())
         self.intervals += 1
         # A fast mode that does not run away is let in by every step's error, and would outlast a shrinking tangent.
@@ -171,8 +176,8 @@ class Tangents:
         self._fast_gain += answer.has_oscillating_modes * self.rate * (now - began) - logarithms[-1]
         may_hold_fast_modes = answer.monitor is not None and self._fast_gain > self._spread
         if (is_lost.any() or may_hold_fast_modes) and now < self._end and self._can_restart:
-            tangents = factors.orthonormal_rows() * self._scales * self._size
-            self._restart(now, np.append(answer.state[: len(self._scales)], tangents))
+            tangents = factors.orthonormal_rows() * self.scales * self._size
+            self._restart(now, np.append(answer.state[: len(self.scales)], tangents))
         else:
             answer.recombine(factors.weights())
 
