@@ -41,6 +41,8 @@ SHARED_AT_POINTS = (
     "rights_with_noise",
     "lost_digits",
 )
+# These are long, and run on a few points a step or less. Vector instructions would double the wait for the compiler.
+SELDOM_CALLED = ("rights_with_noise", "lost_digits")
 
 
 class SolverCode(NamedTuple):
@@ -107,16 +109,30 @@ def load_routines(system: System, method: Method, more_at_points: tuple[str, ...
         "at_point": (*SHARED_AT_POINT, *method.at_point),
         "at_points": (*SHARED_AT_POINTS, *method.at_points, *more_at_points),
     }
-    missing = {
-        form: {name: getattr(system, name) for name in names if not getattr(getattr(system, name), f"address_{form}")}
+    missing = [
+        (name, form)
         for form, names in wanted.items()
-    }
-    outputs = ({name: routine.outputs for name, routine in routines.items()} for routines in missing.values())
-    engine = llvm.load(_object_code("routines", *machine_code.assembly(*outputs), lambda: None)[1])
-    for form, routines in missing.items():
-        for name, routine in routines.items():
-            routine.engines.append(engine)
-            setattr(routine, f"address_{form}", engine.get_function_address(f"{name}_{form}"))
+        for name in names
+        if not getattr(getattr(system, name), f"address_{form}")
+    ]
+    _load(system, [(name, form) for name, form in missing if name not in SELDOM_CALLED], may_vectorise=True)
+    _load(system, [(name, form) for name, form in missing if name in SELDOM_CALLED], may_vectorise=False)
+
+
+def _load(system: System, routines: list[tuple[str, str]], may_vectorise: bool) -> None:
+    """Compiles these forms of these routines as one unit."""
+    if not routines:
+        return
+    outputs = (
+        {name: getattr(system, name).outputs for name, own in routines if own == form}
+        for form in ("at_point", "at_points")
+    )
+    text, is_short = machine_code.assembly(*outputs)
+    engine = llvm.load(_object_code("routines", text, is_short and may_vectorise, lambda: None)[1])
+    for name, form in routines:
+        routine = getattr(system, name)
+        routine.engines.append(engine)
+        setattr(routine, f"address_{form}", engine.get_function_address(f"{name}_{form}"))
 
 
 def _object_code(kind: str, text: str, vectorises: bool, announce: Callable[[], None]) -> tuple[str, bytes]:
