@@ -71,6 +71,8 @@ NEUTRAL: dict[str, dict[str, float]] = {
         "KINK": 1,
     },
     "solvers.core.features": {"USUAL_DEFECT": 0},
+    "solvers.core.disturbance": {"ORDINARY": inf, "LAST_APPROACH": 0},
+    "solvers.collocation.instability": {"UNRESOLVED": inf, "AT_REST": 0},
     "solvers.core.hidden": {"OVERSHOOT": 0, "SHORT_PIECE": inf},
     "model.enclosures": {"STEEPEST": 10**300, "HIGHEST_DEGREE": inf},
     "solvers.core.solver": {"FIRST_MOTION": 0, "FIRST_MOTION_IN_T": 0},

@@ -67,7 +67,10 @@ SPECIAL_FUNCTIONS = {
         "jv", lambda m, _, n, x: (m.besselj(n - 1, x) - m.besselj(n + 1, x)) / 2, 1, span=_under_half_a_period
     ),
     "bessely": _special(
-        "yv", lambda m, _, n, x: (m.bessely(n - 1, x) - m.bessely(n + 1, x)) / 2, 1, span=_under_half_a_period
+        "yv",
+        lambda m, _, n, x: (m.bessely(n - 1, x) - m.bessely(n + 1, x)) / 2,
+        1,
+        span=lambda m, n, x: m.min(3, 2 * m.abs(x)),
     ),
     "besseli": _special("iv", lambda m, _, n, x: (m.besseli(n - 1, x) + m.besseli(n + 1, x)) / 2, 1, turns=(0,)),
     "besselk": _special("kv", lambda m, _, n, x: -(m.besselk(n - 1, x) + m.besselk(n + 1, x)) / 2, 1, turns=(0,)),

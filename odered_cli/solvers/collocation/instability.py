@@ -104,7 +104,7 @@ def _fastest_growth(
         rates = np.where(has_moved & (is_resting | (np.abs(rates) * width > UNRESOLVED)), rates, -np.inf)
         out[:, 0], out[:, 1] = rates.max(axis=1), shares[rates.argmax(axis=1)]
     elif np.isfinite(matrices).all() and (np.linalg.det(masses) != 0).all():
-        matrices = np.linalg.solve(masses, matrices)
+        matrices[:] = np.linalg.solve(masses, matrices)
         _note_fastest(matrices, has_moved, shares, UNRESOLVED / width, out)
         _note_fastest(matrices, is_resting, shares, 0.0, out)
     out[:, 0] = np.where(np.isfinite(out[:, 0]), out[:, 0], 0.0)
