@@ -147,10 +147,10 @@ def _square(hypot: Node, factor: Node) -> Node:
     return sum((gathered((leg * factor) ** 2) for leg in hypot.operands), hypot.graph.zero)
 
 
-def multiplied_out(base: Node, exponent: Node) -> Node:
+def multiplied_out(base: Node, exponent: Node, longest: float = LONGEST_CHAIN) -> Node:
     """A small whole or half power by squaring, which is quicker than `pow` and has a series where the base is 0."""
     graph, power = base.graph, exponent.value
-    if not (isinstance(power, Fraction) and power.denominator <= 2 and abs(power) <= LONGEST_CHAIN):
+    if not (isinstance(power, Fraction) and power.denominator <= 2 and abs(power) <= longest):
         return base**exponent
     result = graph.one
     for bit in f"{abs(power.numerator) // power.denominator:b}":

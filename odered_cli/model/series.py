@@ -14,6 +14,7 @@ straight-line code.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from functools import partial
 from itertools import count
 from typing import Any, Protocol
@@ -22,6 +23,7 @@ import numpy as np
 
 from odered_cli.model.derivatives import slopes
 from odered_cli.model.graph import INPUTS, LINEAR, REINDEXING, STEPWISE, Graph, Node, Table, behind, entries_of
+from odered_cli.model.products import multiplied_out
 
 Terms = list[Any]
 
@@ -146,7 +148,12 @@ class Recurrences:
 
 def _divides(node: Node) -> bool:
     """Whether its last helper is an inverse."""
-    return node.operation in ("div", "sqrt", "hypot") or (node.operation == "pow" and node.operands[0].varies)
+    return node.operation in ("div", "sqrt", "hypot") or (node.operation == "pow" and _is_singular_at_zero(node))
+
+
+def _is_singular_at_zero(power: Node) -> bool:
+    base, count = power.operands[0], power.operands[1].value
+    return base.varies and not (isinstance(count, Fraction) and count.denominator == 1 and count > 0)
 
 
 def _helpers(node: Node) -> list[Node]:
@@ -159,9 +166,11 @@ def _helpers(node: Node) -> list[Node]:
         return [1 / node]
     helpers = [slope for _, slope in slopes(node)]
     base, exponent = node.operands[0], node.operands[-1]
-    if node.operation == "pow" and base.varies:  # in terms of the power itself, or each slope would call for another
+    if node.operation != "pow" or not base.varies:
+        return helpers
+    if _is_singular_at_zero(node):  # in terms of the power itself, or each slope would call for another
         return [exponent * node, *helpers[1:], 1 / base]
-    return helpers
+    return [exponent * multiplied_out(base, exponent - 1, longest=np.inf)]
 
 
 class _Nodes:

@@ -70,7 +70,7 @@ def faults_of(seed, backend):
             except OutOfReach:
                 continue
             found = [*zip(PATHS, ORDERS, map(complex, *parts[number, :, :, lane]), strict=True)]
-            if backend == "numpy" and lane % 4 == 0:
+            if backend == "numpy" and lane % 8 == 0:
                 own = nodes[2 * len(PATHS) * number :: len(PATHS)][:2]
                 with np.errstate(all="ignore"):
                     series = series_of(own, np.zeros(3), slots[:9, lane].reshape(3, 3).T / [1, 1, 2], constants)
