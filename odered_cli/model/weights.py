@@ -45,6 +45,8 @@ def opened(node: Node, parts_of: Opening) -> Opened:
             else:
                 heappush(waiting, (-part.rank, part))
             weights[part] = weight
+            if part in result.leaves:  # the -1 of a sign is no operand, so its rank may have brought it up already
+                result.leaves[part] = weight
     return result
 
 
