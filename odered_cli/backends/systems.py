@@ -23,6 +23,7 @@ def system_of(model: Model) -> System:
             **routines,
             delayed_times=layout.first_shifted_time + delayed,
             kinks=kinks,
+            integrals=model.computed,
             unshifted_reads=np.flatnonzero(
                 (layout.is_read & (layout.slots.shift == UNSHIFTED))[: layout.equation_slots]
             ),

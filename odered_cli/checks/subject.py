@@ -11,6 +11,7 @@ from odered_cli.model.build import model_of
 from odered_cli.problem.problem import Problem, Settings
 from odered_cli.run import plans
 from odered_cli.run.integration import Integration
+from odered_cli.run.run import with_meshes
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import Linearised, linearised_at
 
@@ -20,6 +21,7 @@ JUMP_MARGIN = 1e-8  # of the run: a row so close to a jump may show either side 
 
 class Subject:
     def __init__(self, problem: Problem, settings: Settings, backend: str) -> None:
+        problem = with_meshes(problem, replace(settings, method="auto"), backend, max(settings.rtol, HELPING_RTOL))
         self.problem, self.settings, self.direction = problem, settings, plans.direction_of(settings)
         self._backend = Backend(model_of(problem), backend)
         accurate = replace(settings, method="auto", rtol=HELPING_RTOL, atol=0.0, first_step=None)

@@ -12,6 +12,7 @@ from odered_cli.model import tables
 from odered_cli.model.derivatives import Gradient, combined, derivative, differentiator, slot_seed, sparsity, spread
 from odered_cli.model.enclosures import Enclosure, can_be_steep, enclosure_of
 from odered_cli.model.graph import Node, Table, behind, entries_of, rewriting, unknowns_in
+from odered_cli.model.integrands import Computed, IntegralSlots, Ruled, ruled_integrals
 from odered_cli.model.jumps import Jumps
 from odered_cli.model.lookups import excursions
 from odered_cli.model.lost_digits import lost_digits
@@ -72,7 +73,9 @@ class Routines(NamedTuple):
 class Model:
     layout: Layout
     routines: Routines
-    has_integrals: bool
+    ruled: Sequence[Ruled]  # the integrals that rules stand for in the routines
+    computed: Sequence[Computed]  # those in the outputs
+    computed_for_seeds: Sequence[Computed]
     in_slots: Callable[[syntax.Node], Node]  # any part of the equations; KeyError if it cancels and so has no slot
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)  # what the back ends derive from it once
 
@@ -82,7 +85,7 @@ _recent: dict[str, Model] = {}
 
 def model_of(problem: Problem) -> Model:
     if "model" not in problem.memo:
-        key = structure_of(problem)
+        key = structure_of(problem) + repr(problem.meshes)
         problem.memo["model"] = _recent[key] = _recent.pop(key) if key in _recent else _built(problem)
         if len(_recent) > RECENT_MODELS:
             del _recent[next(iter(_recent))]
@@ -136,7 +139,7 @@ class _Builder:
             placement.place(lowering.read_by_delays)  # the ends of their ranges carry the breakpoints forward
         if lowering.has_integrals and len(placement.shifts) > limits.SHIFTED_TIMES:
             cause = f"the integrals read the solution at over {limits.SHIFTED_TIMES:,} different times, the limit"
-            raise FileTooLarge(cause, "Use fewer of them, or fewer nodes under `solver: {quadrature: ...}`.")
+            raise FileTooLarge(cause, "Use fewer of them, or make one a variable of its own.")
         self.read_slots, needs_slopes = len(placement.slots), problem.kind is Kind.REDUCTION or problem.implicit_delays
         self.varied = self.directions.of_blocks(self.equations, len(problem.variables))
         placement.place(right for right, _ in self.varied)
@@ -147,25 +150,29 @@ class _Builder:
         histories = [form for form, _ in self._section("history", problem.variables)]
         self.jumps = Jumps(placement, self.directions, self.rights, [right for right, _ in self.varied], histories)
         self.events, self.event_shifts = self.jumps.events, len(placement.shifts)
-        self.outputs = self._section("outputs", tuple(problem.outputs))
-        self.varied_outputs = self._varied_outputs()
-        placement.place(output for output, _ in (*self.outputs, *self.varied_outputs))
+        outputs = self._section("outputs", tuple(problem.outputs), keeps_integrals=True)
+        varied_outputs, self.integrals = self._varied_outputs(outputs), IntegralSlots(placement)
+        self.outputs, self.varied_outputs = self.integrals.in_slots(outputs), self.integrals.in_slots(varied_outputs)
+        self.in_outputs = [*(output for output, _ in self.outputs), *self.integrals.samples]
+        placement.place([*self.in_outputs, *(output for output, _ in self.varied_outputs)])
         # A step also ends where an output leaves a table, since that ends the run.
-        intervals = [at for at in switches_in(output for output, _ in self.outputs) if at.operation == "interval"]
+        intervals = [at for at in switches_in(self.in_outputs) if at.operation == "interval"]
         self.switches = [*dict.fromkeys([*switches_in([*self.rights, *self.jumps.named]), *intervals])]
         placement.place_locks(self.switches)
         self.history_orders = 1 + max(slot.order for slot in placement.slots) if problem.kind is Kind.DELAY else 0
 
-    def _varied_outputs(self) -> list[Block]:
+    def _varied_outputs(self, outputs: list[Block]) -> list[Block]:
         if not (self.problem.variation and self.problem.variation.names):
             return []
+        self.jumps.refuse_integrals_over_jumps([output for output, _ in outputs])
         count = len(self.problem.outputs)
-        return [Block(node, rows - count) for node, rows in self.directions.of_blocks(self.outputs, count)]
+        return [Block(node, rows - count) for node, rows in self.directions.of_blocks(outputs, count)]
 
-    def _seeds(self) -> list[Node]:
+    def _seeds(self, integrals: IntegralSlots) -> list[Node]:
         if not (self.problem.variation and self.problem.variation.names):
             return []
-        seeds = self.directions.seeds(self._section("initial", self.problem.state_names))
+        seeds = self.directions.seeds(self._section("initial", self.problem.state_names, keeps_integrals=True))
+        seeds = integrals.in_slots(seeds)
         return stacked([Block(self.placement.free(seed), rows) for seed, rows in seeds])
 
     def model(self) -> Model:
@@ -202,7 +209,8 @@ class _Builder:
         in_equations = self._enclosure(self._enclosed_rights(), offsets, holds_switches=True)
         in_signals = self._enclosure(self._enclosed_signals(signals), offsets)
         in_history = self._enclosure(past, offsets)
-        has_integrals, seeds = self.lowering.has_integrals, self._seeds()
+        in_seeds = IntegralSlots(Placement(self.lowering))
+        has_integrals, seeds = self.lowering.has_integrals, self._seeds(in_seeds)
         routines = Routines(
             flow=flow,
             rights=stacked(tops),
@@ -238,7 +246,9 @@ class _Builder:
         read = [entries_of(at.detail) for at in behind([*routines.rights, *routines.offsets]) if at.operation == "slot"]
         equations, slots = _joined(rows for rows, _, _ in blocks), _joined(slots for _, slots, _ in blocks)
         layout = self._layout(equations, slots, _joined(at.rows for at in singular), _joined(read))
-        return Model(layout, routines, has_integrals, lambda tree: free(self.lowering.expression(tree)))
+        ruled = ruled_integrals(self.lowering, self.directions)
+        integrals = ruled, self.integrals.computed, in_seeds.computed
+        return Model(layout, routines, *integrals, lambda tree: free(self.lowering.expression(tree)))
 
     def _layout(self, equations: Indices, partial_slots: Indices, singular: Indices, read_slots: Indices) -> Layout:
         placement, orders = self.placement, self.orders
@@ -304,7 +314,7 @@ class _Builder:
         if not self.problem.tables:
             return []
         delays = [shift.formula for shift in self.placement.shifts if shift.delay]
-        in_run = excursions([*self.rights, *self.events, *(output for output, _ in self.outputs), *delays], self.graph)
+        in_run = excursions([*self.rights, *self.events, *self.in_outputs, *delays], self.graph)
         by_time_alone = [(table, distance) for table, distance in in_run if not distance.is_unknown]
         return [
             self.placement.free(sum((distance for own, distance in uses if own == table), self.graph.zero))
@@ -319,12 +329,16 @@ class _Builder:
             for variables, equation in _distinct(enumerate(equations))
         ]
 
-    def _section(self, section: str, names: Sequence[str]) -> list[Block]:
+    def _section(self, section: str, names: Sequence[str], keeps_integrals: bool = False) -> list[Block]:
         """The trees that a section has for any of the names, each with its places among them."""
         trees, lines = getattr(self.problem, section), self.problem.lines
         given = _distinct((number, trees[name]) for number, name in enumerate(names) if name in trees)
         places = [(entries_of(numbers), tree) for numbers, tree in given]
-        return [Block(self.lowering.expression(tree, lines.get((section, names[at[0]]))), at) for at, tree in places]
+        lowering = self.lowering
+        blocks = [Block(lowering.with_integrals(tree, lines.get((section, names[at[0]]))), at) for at, tree in places]
+        if keeps_integrals:
+            return blocks
+        return [Block(lowering.with_rules(node, is_history=section == "history"), rows) for node, rows in blocks]
 
     def _tops(self, rights: list[Block]) -> list[Block]:
         placement = self.placement
@@ -416,7 +430,8 @@ class _Builder:
         """A tangent's equation has no feature that the solution's lacks. A sensitivity's may, as to a height of 0."""
         has_names = self.problem.variation and self.problem.variation.names
         varied = self.varied if has_names else [Block(self.graph.zero, rows) for _, rows in self.varied]
-        return [Block(self.placement.free(right), rows) for right, rows in (*self.equations, *varied)]
+        with_few_nodes, free = self.lowering.rules.with_few_nodes, self.placement.free
+        return [Block(free(with_few_nodes(right)), rows) for right, rows in (*self.equations, *varied)]
 
     def _enclosed_signals(self, signals: list[Block]) -> list[Block]:
         """The nodes of a quadrature are shifted times too, but no solver follows them."""

@@ -11,6 +11,7 @@ import numpy as np
 from odered_cli.model import tables
 from odered_cli.model.algebra import may_jump
 from odered_cli.model.graph import Node, behind, entries_of, is_switch, unknowns_in
+from odered_cli.model.integrals import moving_reads
 from odered_cli.model.placement import Placement, switches_in
 from odered_cli.model.rows import Block, in_turn, stacked
 from odered_cli.model.tables import integers
@@ -89,6 +90,17 @@ class Jumps:
             setter=integers([number for number, _, _ in self.assignments]),
             set_column=integers([column for _, column, _ in self.assignments]),
         )
+
+    def refuse_integrals_over_jumps(self, outputs: Sequence[Node]) -> None:
+        """The derivative of such an output has a term for each jump in its range whose time moves."""
+        lowering = self.lowering
+        reads = [at for node in behind(outputs) if node.operation == "integral" for at in moving_reads(node)]
+        is_above_state = any(
+            at.operation == "variable" and at.detail[1] >= lowering.order_of(at.detail[0]) for at in reads
+        )
+        if (reads and self.assignments) or (is_above_state and self.are_any):
+            cause = "the derivatives of an output are not computed for an integral over a past that jumps"
+            raise InputError(Fault(lowering.problem.source, None, cause, "Make the integral a variable of its own."))
 
     def _signed_values(self) -> list[Node]:
         slots = self.placement.slots

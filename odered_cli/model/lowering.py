@@ -4,12 +4,12 @@ Names become numbers here, so no text of the user's goes further.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 
-from odered_cli.model import quadrature
+from odered_cli.model import integrals
 from odered_cli.model.algebra import called, may_jump, offset_of, summed
 from odered_cli.model.angles import cuts_as_switches
 from odered_cli.model.derivatives import Gradient, combined, differentiator
@@ -26,6 +26,7 @@ from odered_cli.model.graph import (
 )
 from odered_cli.model.lookups import looked_up
 from odered_cli.model.products import gathered
+from odered_cli.model.quadrature import Mesh, Rules
 from odered_cli.model.tables import DIRECTION, IS_REFERENCE, ITERATION, RUN_CONSTANTS, START, TIME_ORIGIN
 from odered_cli.problem import limits
 from odered_cli.problem.errors import Fault, InputError
@@ -59,7 +60,10 @@ class Lowering:
             name: graph.node("delay", graph.time, detail=k) for k, name in enumerate(problem.implicit_delays)
         }
         self._line: int | None = None
-        self.has_integrals = self._takes_ends_only = False
+        self._takes_ends_only = False
+        self._integrals: dict[Hashable, int] = {}  # their numbers
+        self.rules = Rules(self.is_reference, self.mesh_of)
+        self.ruled: dict[tuple[Node, bool], None] = {}  # the segments that have rules, and whether in the history
         self._open_integrals = 0
         self._primes_left = math.inf
         self._rough: dict[Node, float] = {}  # the same for what names stand for
@@ -76,15 +80,27 @@ class Lowering:
         """The reduced order, which the components of an array share."""
         return self.orders[entries_of(number)[0]]
 
+    @property
+    def has_integrals(self) -> bool:
+        """Whether a rule has been written."""
+        return bool(self.ruled)
+
     def expression(self, tree: syntax.Node, line: int | None = None) -> Node:
+        return self.with_rules(self.with_integrals(tree, line))
+
+    def with_integrals(self, tree: syntax.Node, line: int | None = None) -> Node:
+        """An expression whose integrals are still segments. No routine can evaluate those."""
         self._line = line
         return self._with_cuts(self._lowered(tree, {}))
 
-    def constant_expression(self, tree: syntax.Node, line: int | None) -> Node:
-        """For the start of a run: an integral in it is not one of the equations'."""
-        has_integrals, node = self.has_integrals, self.expression(tree, line)
-        self.has_integrals = has_integrals
-        return node
+    def with_rules(self, node: Node, is_history: bool = False) -> Node:
+        if not (self._integrals and (segments := integrals.outermost([node]))):
+            return node
+        self.ruled |= dict.fromkeys((segment, is_history) for segment in segments)
+        return self.rules.written(node)
+
+    def mesh_of(self, segment: Node) -> Mesh:
+        return self.problem.meshes.get(segment.detail[:2]) or Mesh.of_one_panel(self.problem.quadrature_nodes)
 
     def by_pass(self, answer: float, reference: float) -> Node:
         """A number that differs between the two passes, so that the error estimate covers what rests on it."""
@@ -95,7 +111,7 @@ class Lowering:
     def formula(self, delay: Node) -> Node:
         """The expression whose fixed point an implicit delay is."""
         tree = list(self.problem.implicit_delays.values())[delay.detail]
-        return self.shifted(self._lowered(tree, {}), delay.operands[0])
+        return self.shifted(self.with_rules(self._lowered(tree, {})), delay.operands[0])
 
     def shifted(self, node: Node, time: Node) -> Node:
         graph = self.graph
@@ -135,6 +151,8 @@ class Lowering:
             return combined([(self._rates(time), self.variable(number, order + 1, time))])
         if node.operation == "slot":  # the variable of an integral
             return {}
+        if node.operation == "integral":
+            return {self.graph.time: integrals.differentiated(node, self.rate, stays_cumulative=False)}
         return {node: self.graph.one} if node.operation in ("time", "delay") else None
 
     def _without_singular_term(self, node: Node, _: list[Node]) -> Node | None:
@@ -235,35 +253,49 @@ class Lowering:
     @cached_property
     def read_by_delays(self) -> list[Node]:
         """The shifted values in the equations, with each integral's at the ends of its range."""
-        names, line, self._takes_ends_only = dict(self.names), self._line, True
-        equations = {id(equation): equation for equation in self.problem.equations}.values()
-        sides = [self._lowered(side, {}) for equation in equations for side in (equation.left, equation.right)]
-        self.names, self._line, self._takes_ends_only = names, line, False
-        read = [at for at in unknowns_in(*sides) if at.operation == "variable"]
+        read = [at for at in unknowns_in(*self._sides) if at.operation == "variable"]
         return [at for at in read if offset_of(at.operands[0]) is not self.graph.zero]
 
+    @cached_property
+    def _sides(self) -> list[Node]:
+        equations = {id(equation): equation for equation in self.problem.equations}.values()
+        return self._with_ends_only(side for equation in equations for side in (equation.left, equation.right))
+
+    @cached_property
+    def _breakpoints(self) -> tuple[list[Node], int]:
+        """The times at which the solution of a plain delay equation is rough, and how many a range may hold at once."""
+        offsets = dict.fromkeys(offset_of(at.operands[0]) for at in self.read_by_delays)
+        constant = [offset for offset in offsets if not offset.varies]
+        histories = self._with_ends_only({id(tree): tree for tree in self.problem.history.values()}.values())
+        others = integrals.rough_times([*histories, *self._sides], self.graph.time)
+        # One delay spaces its breakpoints as widely as a range that ends at t is long.
+        at_once = 1 + len(others) if len(constant) == len(offsets) == 1 else integrals.BREAKPOINTS_IN_RANGE
+        return integrals.breakpoints(self.start, constant, others), min(at_once, integrals.BREAKPOINTS_IN_RANGE)
+
+    def _with_ends_only(self, trees: Iterable[syntax.Node]) -> list[Node]:
+        """In place of each integral stands what it reads at the ends of its range."""
+        names, line, self._takes_ends_only = dict(self.names), self._line, True
+        nodes = [self._lowered(tree, {}) for tree in trees]
+        self.names, self._line, self._takes_ends_only = names, line, False
+        return nodes
+
     def _integral(self, tree: syntax.Integral, arguments: Mapping[str, Node]) -> Node:
-        graph, nodes = self.graph, self.problem.quadrature_nodes
-        is_delay = self.problem.kind is Kind.DELAY and not self._takes_ends_only
-        offsets = dict.fromkeys(offset_of(at.operands[0]) for at in self.read_by_delays) if is_delay else {}
+        graph, is_delay = self.graph, self.problem.kind is Kind.DELAY and not self._takes_ends_only
+        times, at_once = self._breakpoints if is_delay else ([], 0)
         low, high = (self._lowered(end, arguments) for end in (tree.low, tree.high))
         if self._open_integrals == limits.NESTED_INTEGRALS and not self._takes_ends_only:
             cause = f"integrals are nested more than {limits.NESTED_INTEGRALS} deep, the limit"
             raise InputError(Fault(self.problem.source, self._line, cause, "Do one of them by hand."))
-        self.has_integrals, self._open_integrals = True, self._open_integrals + 1
-        variable = graph.node("slot", detail=-self._open_integrals)
+        number = self._integrals.setdefault((tree, *arguments.items()), len(self._integrals))
+        variable = integrals.variable_of(graph, number)
+        self._open_integrals += 1
         body = self._lowered(tree.body, {**arguments, f"for {tree.name}": variable})
         self._open_integrals -= 1
-        if self._takes_ends_only:
-            leaves = [at for at in unknowns_in(body) if at.operation == "variable"]
-            read = sum((graph.total(at, Table([0] * at.rows), None) if at.length else at for at in leaves), graph.zero)
-            return substituted(read, {variable: low}) + substituted(read, {variable: high})
-        constant = [offset for offset in offsets if not offset.varies]
-        times = quadrature.breakpoints(self.start, constant) if is_delay else []
-        # One delay spaces its breakpoints as widely as a range that ends at t is long.
-        at_once = 1 if len(constant) == len(offsets) == 1 else quadrature.BREAKPOINTS_IN_RANGE
-        rule = quadrature.gauss_rule(self.by_pass, nodes, nodes + (nodes + 1) // 2)
-        return quadrature.integrated(body, variable, low, high, rule, times, at_once)
+        if not self._takes_ends_only:
+            return integrals.in_segments(body, number, low, high, times, at_once)
+        leaves = [at for at in unknowns_in(body) if at.operation == "variable"]
+        read = sum((graph.total(at, Table([0] * at.rows), None) if at.length else at for at in leaves), graph.zero)
+        return substituted(read, {variable: low}) + substituted(read, {variable: high})
 
     def _named(self, name: str) -> Node:
         if name not in self.names:
@@ -286,5 +318,10 @@ class Lowering:
                 cause = "a prime on an expression that may jump (if, step, sign) would lose the impulse at the jump"
                 fix = "write the derivative out as a definition of its own, or smooth the jump with tanh"
                 raise InputError(Fault(self.problem.source, self._line, cause, fix))
+            if any(event.assignments for event in self.problem.events) and any(
+                map(integrals.moving_reads, integrals.outermost([node]))
+            ):
+                cause = "a prime on an integral would lose the jumps that events give the solution within its range"
+                raise InputError(Fault(self.problem.source, self._line, cause, "Write the derivative out."))
             node = self.rate(node)
         return node

@@ -27,7 +27,7 @@ from odered_cli.model.graph import (
 )
 from odered_cli.model.lowering import Lowering
 from odered_cli.model.products import multiplied_out
-from odered_cli.model.tables import IMPLICIT, LOCK, UNSHIFTED
+from odered_cli.model.tables import COMPUTED, IMPLICIT, LOCK, UNSHIFTED
 
 
 class Slot(NamedTuple):
@@ -60,7 +60,7 @@ class Placement:
     def place(self, expressions: Iterable[Node]) -> None:
         """Also places what the expressions' shifts read."""
         for unknown in [unknown for expression in expressions for unknown in unknowns_in(expression)]:
-            if unknown in self.slot_of:
+            if unknown in self.slot_of or unknown.operation == "slot":
                 continue
             time, shift = unknown.operands[0], None
             if unknown.operation == "delay":
@@ -82,6 +82,12 @@ class Placement:
         if self._slot_numbers.setdefault(slot, len(self.slots)) == len(self.slots):
             self.slots.append(slot)
         return self._slot_numbers[slot]
+
+    def computed_slot(self, length: int | None) -> Node:
+        """For a value that is not read from the solution, such as an integral's. The driver fills it."""
+        first = len(self.slots)
+        self.slots += [Slot(0, 0, COMPUTED)] * (length or 1)
+        return self.slot(first if length is None else Table(first + np.arange(length)))
 
     def first_slot(self, place: int | Table) -> Slot:
         """The slots of one loop share their order and their shift."""

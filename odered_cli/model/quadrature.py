@@ -1,34 +1,90 @@
-"""Integrals as Gauss-Legendre sums, each of whose nodes is a shifted time (Davis and Rabinowitz, *Methods of
-Numerical Integration*, 2.7).
+"""The rule that stands for a segment of an integral in the solvers' routines.
 
-The reference pass takes more nodes than the answer, so the error estimate covers the rule's error. A rule converges
-fast only where the integrand is smooth. So the range is cut into panels at the kinks of the kernel and, in a plain
-delay equation, at the breakpoints that the delays carry forward from the start, which move through it as t advances.
+The solvers need derivatives and series of their equations, so a rule is written into the graph: a Gauss-Legendre sum
+on each panel of the segment's *mesh*. Each value of the solution that it reads is a shifted time. `run.meshes` measures
+a rule against adaptive quadrature as the run goes on, and refines the mesh where it falls short.
+
+A shifted time is costly, and a kernel may need many nodes where the solution needs few. So a *group* of panels may read
+the solution at a few places only, and take it from the polynomial through those. That is product integration (Davis and
+Rabinowitz, *Methods of Numerical Integration*, 2.5.6).
+
+The reference pass takes more nodes and more places than the answer, so the error estimate covers the rule's error.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import combinations_with_replacement, pairwise
+from itertools import accumulate
+from operator import mul
+from typing import Any, NamedTuple
 
-from numpy.polynomial.legendre import leggauss
+import numpy as np
 
-from odered_cli.model.algebra import collected, summed
-from odered_cli.model.derivatives import derivative
-from odered_cli.model.graph import Graph, Node, behind, rewriting, substituted, unknowns_in
+from odered_cli.arrays import Array
+from odered_cli.model.graph import Graph, Node, Table, behind, is_switch, rewriting, substituted
+from odered_cli.model.integrals import holding, moving_reads, place_of
 from odered_cli.model.tables import UNLOCKED
+from odered_cli.problem.integrals import panels
+from odered_cli.problem.integrals.panels import Panels
+from odered_cli.problem.language.tabulated import Tabulated
 
 Rule = list[tuple[Node, Node]]  # places and weights on [0, 1]
 
-GENERATIONS = 3  # each pass through an integral smooths a jump by two orders; after three no rule can see it
-MOST_BREAKPOINTS = 16  # of the start and its descendants, the roughest first
-BREAKPOINTS_IN_RANGE = 6  # at one time; each costs a panel
-MOST_KNOTS = 16  # a kernel's table with more is left to the rule, and its error to the estimate
+ENCLOSED_EVERY = 7  # of the nodes that are written out; enclosing all would take most of the compiler's time
+MOST_WRITTEN_OUT = 32  # nodes; more are a loop, whose code does not grow with them
+
+
+class Panel(NamedTuple):
+    """A row of `Panels`, in fractions of the segment."""
+
+    origin: float
+    near: float
+    far: float
+    depth: int
+    opposite: float
+    nodes: int  # 0 where the integrand is negligible
+
+
+class Group(NamedTuple):
+    panels: tuple[Panel, ...]  # neighbours, in order
+    reads: int = 0  # the places at which the solution is read; with 0, it is read at every node
+
+    @property
+    def nodes(self) -> int:
+        return sum(panel.nodes for panel in self.panels)
+
+    @property
+    def read_places(self) -> Callable[[Array], Array]:
+        """Maps [0, 1] to the fractions that the panels cover."""
+        ends = [panel.origin + offset for panel in self.panels for offset in (panel.near, panel.far)]
+        return lambda places: min(ends) + (max(ends) - min(ends)) * places
+
+
+class Mesh(NamedTuple):
+    groups: tuple[Group, ...]
+    skips_empty: bool = False  # a range of no width gives 0, since the integrand has no value there
+
+    @classmethod
+    def of_one_panel(cls, nodes: int) -> "Mesh":
+        return cls((Group((Panel(0.0, 0.0, 1.0, 0, 1.0, nodes),)),))
+
+    @classmethod
+    def of_lists(cls, groups: Sequence[Any], skips_empty: bool) -> "Mesh":
+        """From what JSON has made of one."""
+        return cls(tuple(Group(tuple(Panel(*row) for row in rows), int(reads)) for rows, reads in groups), skips_empty)
+
+
+def as_panels(rows: Sequence[Panel]) -> Panels:
+    columns = [np.array(column) for column in zip(*rows, strict=True)]
+    return Panels(np.zeros(len(rows), np.int64), *columns[:-1])
+
+
+def for_reference(count: int) -> int:
+    """How many nodes or places the reference takes where the answer takes so many."""
+    return count + count // 4 + 1
 
 
 def gauss_rule(by_pass: Callable[[float, float], Node], nodes: int, reference_nodes: int) -> Rule:
     """The answer gives no weight to the nodes that only the reference has."""
-    (places, weights), (finer_places, finer_weights) = (
-        ((1 + x) / 2, w / 2) for x, w in map(leggauss, (nodes, reference_nodes))
-    )
+    (places, weights), (finer_places, finer_weights) = map(panels.gauss_rule, (nodes, reference_nodes))
     return [
         (
             by_pass(float(places[k % nodes]), float(finer_places[k])),
@@ -38,76 +94,115 @@ def gauss_rule(by_pass: Callable[[float, float], Node], nodes: int, reference_no
     ]
 
 
-def breakpoints(start: Node, offsets: Sequence[Node]) -> list[Node]:
-    """The start, and where constant shifts carry it."""
-    graph, found = start.graph, {start: None}
-    for generation in range(1, GENERATIONS + 1):
-        for chosen in combinations_with_replacement(offsets[:MOST_BREAKPOINTS], generation):
-            found[summed(graph, [start, *(-offset for offset in chosen)])] = None
-    return [*found][:MOST_BREAKPOINTS]
+def places_on(own: Panels, offsets: Array) -> tuple[Array, Array, Array]:
+    """The numbers of a `Place`, for a row of offsets on each panel."""
+    origin = own.origin[:, None]
+    side = np.where(own.origin + (own.near + own.far) / 2 > 0.5, 1.0, -1.0)
+    return origin + offsets, (1 - origin) - offsets, np.broadcast_to(side[:, None], offsets.shape)
 
 
-def integrated(
-    body: Node, variable: Node, low: Node, high: Node, rule: Rule, times: Sequence[Node], at_once: int
-) -> Node:
-    """`times` are where the solution is rough, and the range holds `at_once` of them at most."""
-    graph, span = body.graph, collected(high - low)
-    sense = _choice(span, -graph.one, graph.one, graph.one)
-    kinks, split = _kinks(body, variable)
-    shifted = dict.fromkeys(at.operands[0] for at in unknowns_in(body) if at.operation == "variable")
-    crossings = [root for at in shifted for time in times if (root := _root(at - time, variable))]
-    count = len(kinks) + min(at_once, len(crossings))
-    edges = _edges(graph, [sense * collected(at - low) for at in (*kinks, *crossings)], sense * span, count)
-    body = rewriting(lambda node, parts: _choice(*parts) if node in split else None)(body)
-    total = graph.zero
-    for start, end in pairwise(edges):
-        if (width := sense * collected(end - start)) is not graph.zero:
-            terms = (weight * substituted(body, {variable: low + sense * start + width * at}) for at, weight in rule)
-            total += width * sum(terms, graph.zero)
-    return total
+def lagrange_weights(places: Array) -> Array:
+    """Times the product of x - each other place, they give the Lagrange polynomials."""
+    return 1 / (np.subtract.outer(places, places) + np.eye(len(places))).prod(axis=1)
 
 
-def _choice(switch: Node, below: Node, on: Node, above: Node) -> Node:
-    """A select that is no switch for the solvers: the integral does not jump where it flips."""
-    graph = switch.graph
-    return graph.select(
-        graph.node("lock", graph.number(UNLOCKED), switch) if switch.varies else switch, below, on, above
-    )
+def can_loop(segment: Node) -> bool:
+    """A loop has one index, so the integrand must hold no other."""
+    return not any(at.length or at.operation in ("total", "integral") for at in behind(segment.operands[:1]))
 
 
-def _root(node: Node, variable: Node) -> Node | None:
-    """None unless the node is affine in the variable."""
-    slope = derivative(node, variable)
-    if (
-        slope is node.graph.zero
-        or variable in behind([slope])
-        or any(variable in behind(at.operands) for at in unknowns_in(node))
-    ):
-        return None
-    return -collected(substituted(node, {variable: node.graph.zero})) / slope
+class Rules:
+    """Writes the segments in an expression as their rules."""
+
+    def __init__(self, is_reference: Node, mesh_of: Callable[[Node], Mesh]) -> None:
+        self._graph: Graph = is_reference.graph
+        self._is_reference = is_reference
+        self._mesh_of = mesh_of
+        self.written = rewriting(self._written)
+        self._few_weights: dict[Node, Node] = {}
+
+    def with_few_nodes(self, node: Node) -> Node:
+        """For an enclosure, which only says where to look. A feature in time shows at any node of a smooth kernel."""
+        return substituted(node, self._few_weights) if self._few_weights else node
+
+    def _written(self, node: Node, operands: list[Node]) -> Node | None:
+        if node.operation != "integral":
+            return node if operands == [*node.operands] else None
+        graph, mesh, (integrand, _, width) = self._graph, self._mesh_of(node), operands
+        segment = graph.like(node, [_with_no_switch(integrand, holding(place_of(node))), *operands[1:]])
+        total = sum((self._sum(segment, group, can_loop(node)) for group in mesh.groups if group.nodes), graph.zero)
+        return graph.branch(width, total, 0, total) if mesh.skips_empty else total
+
+    def _sum(self, segment: Node, group: Group, may_loop: bool) -> Node:
+        graph, integrand, place = self._graph, segment.operands[0], place_of(segment)
+        answer, reference = (_nodes_of(group, is_reference) for is_reference in (False, True))
+        if group.reads or (may_loop and group.nodes > MOST_WRITTEN_OUT and not moving_reads(segment)):
+            *numbers, weights = (self._by_pass(*map(self._loop, rows)) for rows in zip(answer, reference, strict=True))
+            values = place.at(*numbers) | self._interpolated(segment, group, numbers[0])
+            return graph.total(weights * substituted(integrand, values), Table(np.zeros(answer.shape[1])), None)
+        total = graph.zero
+        for k, (own, finer) in enumerate(zip(answer.T.tolist(), reference.T.tolist(), strict=True)):
+            fraction, rest, _, weight = map(self._number, own, finer)
+            if k % ENCLOSED_EVERY == 0:
+                self._few_weights[weight] = ENCLOSED_EVERY * graph.number(finer[-1])
+            self._few_weights.setdefault(weight, graph.zero)
+            total += weight * substituted(integrand, place.at(fraction, rest, graph.number(round(own[2]))))
+        return total
+
+    def _interpolated(self, segment: Node, group: Group, fraction: Node) -> dict[Node, Node]:
+        """Each value of the solution, as a polynomial in the fraction."""
+        if not group.reads:
+            return {}
+        graph, place, count = self._graph, place_of(segment), for_reference(group.reads)
+        own, finer = panels.gauss_rule(group.reads)[0], panels.gauss_rule(count)[0]
+        first, last = group.read_places(np.array([0.0, 1.0])).tolist()
+        position = (fraction - first) / (last - first)
+        places = [self._number(own[k % group.reads], finer[k]) for k in range(count)]
+        factors = [position - at for at in places]
+        factors[group.reads :] = [self._by_pass(graph.one, factor) for factor in factors[group.reads :]]
+        before = accumulate(factors, mul, initial=graph.one)
+        after = [*accumulate(reversed(factors), mul, initial=graph.one)][-2::-1]
+        weights = map(self._number, np.append(lagrange_weights(own), np.zeros(count)), lagrange_weights(finer))
+        polynomials = [weight * left * right for weight, left, right in zip(weights, before, after, strict=False)]
+        fractions = map(self._number, np.resize(group.read_places(own), count), group.read_places(finer))
+        readers = [rewriting(lambda node, _, at=at: at if node is place.fraction else None) for at in fractions]  # type: ignore[misc]
+        return {
+            read: sum((own * taken(read) for own, taken in zip(polynomials, readers, strict=True)), graph.zero)
+            for read in moving_reads(segment)
+        }
+
+    def _by_pass(self, answer: Node, reference: Node) -> Node:
+        return self._graph.select(self._is_reference, answer, answer, reference)
+
+    def _number(self, answer: float, reference: float) -> Node:
+        return self._by_pass(self._graph.number(float(answer)), self._graph.number(float(reference)))
+
+    def _loop(self, values: Array) -> Node:
+        """The values, as the starts of the pieces of a table."""
+        table = Tabulated("", tuple(map(float, range(len(values) + 1))), (*values.tolist(), 0.0), "linear")
+        intervals = self._graph.node("index", detail=Table(1 + np.arange(len(values))))
+        return self._graph.node("entry", intervals, detail=(table, 0))
 
 
-def _kinks(body: Node, variable: Node) -> tuple[list[Node], set[Node]]:
-    """Where the integrand's own switches flip, and the selects that this accounts for."""
-    roots, selects = dict[Node, None](), set()
-    for node in behind([body]):
-        if node.operation == "select" and (root := _root(node.operands[0], variable)):
-            roots[root] = None
-            selects.add(node)
-        elif node.operation == "interval" and len(node.detail.knots) <= MOST_KNOTS + 2:
-            knots = (_root(node.operands[0] - knot, variable) for knot in node.detail.knots[1:-1])
-            roots |= dict.fromkeys(filter(None, knots))
-    return [*roots], selects
+def _nodes_of(group: Group, is_reference: bool) -> Array:
+    """A column for each of the reference's nodes: the numbers of its `Place`, and its weight."""
+    parts = []
+    for nodes in sorted({panel.nodes for panel in group.panels} - {0}):
+        own, count = as_panels([at for at in group.panels if at.nodes == nodes]), for_reference(nodes)
+        places, weights = panels.gauss_rule(count if is_reference else nodes)
+        offsets, lengths = own.mapped(np.resize(places, count))
+        weights = np.append(weights, np.zeros(count - len(weights)))
+        parts.append(np.array([*places_on(own, offsets), lengths * weights]).reshape(4, -1))
+    return np.hstack(parts)
 
 
-def _edges(graph: Graph, candidates: Sequence[Node], length: Node, count: int) -> list[Node]:
-    """0, the first `count` candidates above it in order, and the length, which also stands for any that are lacking."""
-    edges = [graph.zero]
-    for _ in range(count):
-        nearest = length
-        for candidate in candidates:
-            nearest = _choice(
-                candidate - edges[-1], nearest, nearest, _choice(candidate - nearest, candidate, nearest, nearest)
-            )
-        edges.append(nearest)
-    return [*edges, length]
+def _with_no_switch(integrand: Node, moves: Callable[[Node], bool]) -> Node:
+    """The integral does not jump where a switch flips at one of its nodes, so the solvers must not stop there."""
+    graph = integrand.graph
+
+    def change(node: Node, operands: list[Node]) -> Node | None:
+        if node.operation in ("select", "entry") and is_switch(node.operands[0]) and moves(node.operands[0]):
+            return graph.like(node, [graph.node("lock", graph.number(UNLOCKED), operands[0]), *operands[1:]])
+        return node if operands == [*node.operands] else None
+
+    return rewriting(change)(integrand)

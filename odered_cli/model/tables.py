@@ -1,8 +1,9 @@
 """The tables that describe a routine's inputs. Each is a record of columns.
 
 A routine maps (t, slots, constants) to its outputs. The *slots* are the state columns; then the higher derivatives,
-shifted values and implicit delays that the equations read; then those that only events and outputs read; then one
-lock for each switch. The *constants* are the file's, then those of the run that are named below.
+shifted values and implicit delays that the equations read; then those that only events and outputs read, with the
+integrals in the outputs; then one lock for each switch. The *constants* are the file's, then those of the run that are
+named below.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from odered_cli.arrays import Flags, Integers, Vector
 
-UNSHIFTED, IMPLICIT, LOCK = -1, -2, -3  # in place of a shift's number
+UNSHIFTED, IMPLICIT, LOCK, COMPUTED = -1, -2, -3, -4  # in place of a shift's number
 UNLOCKED = 0.5  # a lock holds the side (-1, 0, 1) or the table's interval that its switch is held on, or this
 # The last constants, counted from the end.
 RUN_CONSTANTS = 5

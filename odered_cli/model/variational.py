@@ -19,6 +19,7 @@ import numpy as np
 from odered_cli.arrays import Indices
 from odered_cli.model.derivatives import Gradient, combined, differentiator
 from odered_cli.model.graph import STEPWISE, Node, Table, entries_of, pass_over
+from odered_cli.model.integrals import differentiated, uncut_jumps
 from odered_cli.model.lowering import Lowering
 from odered_cli.model.rows import Block
 from odered_cli.problem.errors import Fault, InputError
@@ -83,6 +84,13 @@ class Direction:
             own = lowering.variable(moved_by(number, self.first_variable), order, time)
             slope = lowering.variable(number, order + 1, time)
             return combined([({graph.time: own}, graph.one), (self._gradient_of(time), slope)])
+        if node.operation == "integral":
+            if any(self.of(switch) is not graph.zero for switch in uncut_jumps(node)):
+                mover = quote(self.name) if self.name else "the state"
+                cause = f"an integrand jumps at a place that depends on {mover}; the derivative in that is not computed"
+                fix = "Write its switch so that it is linear in the variable of the integral, or smooth it."
+                raise InputError(Fault(lowering.problem.source, None, cause, fix))
+            return {graph.time: differentiated(node, self.of, stays_cumulative=True)}
         return {node: graph.one} if node.operation == "delay" else None
 
 
@@ -138,4 +146,4 @@ class Directions:
         return blocks
 
     def _formula(self, name: str, tree: syntax.Node) -> Node:
-        return self.lowering.constant_expression(tree, self.lowering.problem.lines.get(("parameters", name)))
+        return self.lowering.with_integrals(tree, self.lowering.problem.lines.get(("parameters", name)))

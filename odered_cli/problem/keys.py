@@ -82,7 +82,7 @@ _SOLVER_KEYS = (
     _number("first_step", "The size of the first trial step.", "0.1", "initial_step"),
     _number("max_step", "The largest step.", "1", "hmax"),
     _number("max_steps", "The most steps in a run. Default 1e7.", "1e7"),
-    _number(QUADRATURE, "The Gauss nodes on each smooth stretch of an integral. Default 16.", "32"),
+    _number(QUADRATURE, "The Gauss nodes that an integral starts with. They adapt, so it is never needed.", "32"),
 )
 SECTIONS = (
     Key("$schema", Form.TEXT, "Where an editor finds this schema.", "problem.schema.json"),

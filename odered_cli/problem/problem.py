@@ -104,7 +104,10 @@ class Problem:
     shifts: tuple[str, ...] = ()  # the shifted references that were read, as text, each once
     warnings: tuple[Fault, ...] = ()  # where the file was read in one of several possible ways
     independent: str = "t"
-    quadrature_nodes: int = QUADRATURE_NODES  # on each smooth stretch of an integral
+    quadrature_nodes: int = (
+        QUADRATURE_NODES  # on each smooth stretch of an integral, until a run finds that it needs others
+    )
+    meshes: Mapping[tuple[int, int], Any] = field(default_factory=dict)  # which a run has found; see `model.quadrature`
     tables: tuple[Tabulated, ...] = ()
     shapes: Mapping[str, Quantity] = field(default_factory=dict)  # of the variables and parameters of `as_written`
     output_shapes: Mapping[str, Quantity] = field(default_factory=dict)  # likewise

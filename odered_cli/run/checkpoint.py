@@ -11,6 +11,7 @@ import numpy as np
 from odered_cli.arrays import Array
 from odered_cli.backends.choice import Backend
 from odered_cli.model.build import structure_of
+from odered_cli.model.quadrature import Mesh
 from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.problem import Problem, Settings
 from odered_cli.problem.reading.reader import loads
@@ -54,6 +55,7 @@ def state_of(run: Run) -> State:
         "problem": run.problem.text,
         **({"tables": _checksums(run.problem)} if run.problem.tables else {}),
         **({"sensitivities": _sensitivities(run.problem)} if run.problem.variation else {}),
+        **({"meshes": [*run.problem.meshes.items()]} if run.problem.meshes else {}),
         "tightness": attempt.tightness,
         "passes": attempt.number,
         "t": rows_until,
@@ -71,6 +73,9 @@ def state_of(run: Run) -> State:
 def resumed_run(problem: Problem, settings: Settings, request: Request, state: State, source: str) -> Run:
     """Raises KeyError, TypeError, ValueError or IndexError for a state that is not whole."""
     _check_same_problem(problem, settings, state, source)
+    if "meshes" in state:
+        meshes = {(int(key[0]), int(key[1])): Mesh.of_lists(*mesh) for key, mesh in state["meshes"]}
+        problem = replace(problem, meshes=meshes, memo={})
 
     def restore(backend: Backend) -> tuple[Attempt, Released]:
         plan = plans.answer_plan(problem, seeded(problem, settings), state["tightness"])

@@ -81,8 +81,8 @@ def answer_plan(problem: Problem, settings: Settings, tightness: float) -> Plan:
 
 
 def needs_python(problem: Problem, system: System) -> bool:
-    """For each pass: Python watches over tables, and finds a history's jumps."""
-    return bool(problem.tables or system.history_switches.size)
+    """For each pass: Python watches over tables and integrals, and finds a history's jumps."""
+    return bool(problem.tables or system.history_switches.size or system.integrals or model_of(problem).ruled)
 
 
 def reference_plan(answer: Plan) -> Plan:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from odered_cli.arrays import EPSILON, TINY, Array
-from odered_cli.model.build import model_of
 from odered_cli.problem.problem import Kind
 from odered_cli.run import plans
 from odered_cli.run.attempt import ALL_BUT_ZERO
@@ -35,7 +34,8 @@ def is_tolerance_met(run: Run) -> bool | None:
     if errors is None:
         return None
     allowed = run.released.estimate.allowed(run.settings) + TINY  # a component at rest may hold 1e-290
-    return bool((errors <= allowed).all()) and not run.outcome.is_failure
+    is_blind = run.meshes.error >= 1  # a column that an integral should move may have stayed at 0
+    return bool((errors <= allowed).all()) and not (run.outcome.is_failure or is_blind)
 
 
 def report_of(run: Run, problem_text: str) -> dict[str, Any]:
@@ -112,6 +112,11 @@ def verdict(run: Run) -> str:
 def _cause(run: Run, column: int) -> str:
     estimate, answer = run.released.estimate, run.answer
     relative = estimate.errors(run.answer.error_floor)[column] / (estimate.sizes[column] + TINY)
+    if run.meshes.error > max(FLOOR_SHARE * min(relative, FLOOR_SHARE), SLIGHT):
+        return (
+            f"an integral could be resolved only to {run.meshes.error:.0e}, as when its range holds "
+            "many moving kinks or very many periods. Smooth its integrand, or make the integral a variable of its own"
+        )
     if not plans.tunes_itself(run.settings):
         if run.problem.kind is Kind.REDUCTION:
             return "the paper's iteration has a bias that its step control does not see. Try --method auto"
@@ -148,8 +153,4 @@ def _cause(run: Run, column: int) -> str:
             "rounding inside the equation loses digits, as where a small term is added to 1 and the 1 is taken off "
             "again. Write it without the cancellation (expm1 and log1p may help)"
         )
-    if model_of(run.problem).has_integrals and relative > SLIGHT:
-        nodes = run.problem.quadrature_nodes
-        advice = f"Try `solver: {{quadrature: {2 * nodes}}}`; if that does not help, the problem amplifies errors"
-        return f"{nodes} Gauss nodes may be too few for an integral. {advice}"
     return "the problem amplifies the smallest errors, as a chaotic, unstable or barely reducible one does"

@@ -16,7 +16,7 @@ from odered_cli.model.build import Model
 from odered_cli.model.graph import Node, Table, behind, entries_of
 from odered_cli.model.rounding import error_bounds
 from odered_cli.model.rows import Block, destinations, stacked
-from odered_cli.model.tables import UNSHIFTED, Slots, integers
+from odered_cli.model.tables import COMPUTED, UNSHIFTED, Slots, integers
 from odered_cli.model.variational import moved_by
 from odered_cli.run import plans, sampling
 from odered_cli.run.integration import Integration
@@ -91,6 +91,7 @@ class Bounded:
         read_slots = [entries_of(at.detail) for at in behind(node for node, _ in blocks) if at.operation == "slot"]
         self._places = np.unique(np.concatenate([integers([]), *read_slots]))
         self._read = slots.chosen(self._places)
+        self._has_integrals = (self._read.shift == COMPUTED).any()
         self.values = PythonRoutine(stacked(blocks))
         self._with_bounds = PythonRoutine(stacked(blocks, [Block(bound_of(node), rows) for node, rows in blocks]))
 
@@ -110,6 +111,9 @@ class Bounded:
         slot_errors[self._places] = reading_errors(
             integration, self._read, slots[self._places], times, moved, error_floor
         )
+        if self._has_integrals:
+            errors = sampling.fill_integrals_at(solver, times, slots, until)
+            slot_errors += (errors + error_floor * np.abs(slots) * (errors > 0)) / EPSILON
         constant_errors = np.abs(constants) * plans.is_rounded(constants) / 2
         inputs = np.vstack([slots, slot_errors]), np.append(constants, constant_errors)
         both = values_of(self._with_bounds, times, *inputs)

@@ -19,6 +19,7 @@ from odered_cli.run.columns import Columns
 from odered_cli.run.estimate import Estimate, Reference
 from odered_cli.run.event_errors import Event
 from odered_cli.run.integration import Integration
+from odered_cli.run.meshes import Meshes
 from odered_cli.run.sampling import AT_JUMP, PastForgotten, count_readable
 from odered_cli.run.schedule import Grid, Listed, Schedule, Steps
 from odered_cli.run.sensitivities import seeded
@@ -42,6 +43,7 @@ class Request(NamedTuple):
     backend: str = "auto"
     keeps_past: bool = False
     can_be_resumed: bool = False  # then rows that fall short when it is interrupted wait for a tighter attempt
+    measures_rules: bool = True  # of the integrals, and starts again if they need finer meshes
     announce: Callable[[str], None] | None = None  # told of a wait for the compiler
 
 
@@ -81,8 +83,10 @@ class Run:
         """`restore` gives where a checkpoint stood."""
         self._began, self.seconds = time.perf_counter(), 0.0
         settings = seeded(problem, settings) if problem.variation else settings
-        self.problem, self.settings, self.request = problem, settings, request
-        self.backend = Backend(model_of(problem), request.backend, request.announce)
+        self.settings, self.request, self.meshes = settings, request, Meshes(problem)
+        if model_of(problem).ruled and not restore:
+            self.meshes.probe(plans.answer_plan(problem, settings, plans.first_tightness(settings)))
+        self.backend = Backend(model_of(self.problem), request.backend, request.announce)
         self.listed = None if request.at is None else Listed(request.at, settings)
         self._is_interrupted = self._wants_release = False
         self._reads_far_back = False  # an output has read dropped pieces, so the passes now keep them all
@@ -99,6 +103,11 @@ class Run:
         ):
             cause = f"the polynomials of {self.answer.method.name} hold derivatives up to order {most}"
             raise InputError(Fault("--derivatives", None, cause, f"Ask for 0 to {most}."))
+
+    @property
+    def problem(self) -> Problem:
+        """With the meshes that its integrals have been given."""
+        return self.meshes.problem
 
     @property
     def answer(self) -> Integration:
@@ -177,7 +186,9 @@ class Run:
         if self._needs_turn():
             if not (self.request.keeps_past or self._reads_far_back):
                 attempt.forget_past()
-            attempt.advance(self.problem)
+            self._advance()
+            if self.meshes.are_refined:
+                self._start_with_finer_meshes()
         self.seconds = time.perf_counter() - self._began
 
     def turn_without_rows(self) -> bool:
@@ -211,6 +222,20 @@ class Run:
             if not (has_advanced and answer.is_running and solver.turn > 0 and solver.accepted < enough):
                 return
             self._held.is_waiting = True
+
+    def _advance(self) -> None:
+        since = self.answer.solver.reached
+        self.attempt.advance(self.problem)
+        if self.request.measures_rules and model_of(self.problem).ruled:
+            self.meshes.measure(self.answer.solver, since)
+
+    def _start_with_finer_meshes(self) -> None:
+        """It first looks as far again ahead, since a new model is costly and the range may go on growing."""
+        enough = 2 * self.answer.solver.accepted + FEW_PIECES
+        while self.answer.is_running and self.answer.solver.accepted < enough and not self._is_interrupted:
+            self._advance()
+        self.backend = Backend(model_of(self.meshes.take_refined()), self.request.backend, self.request.announce)
+        self._start_again(self.attempt.number, self.attempt.aim)
 
     def _needs_turn(self) -> bool:
         needs_more = self._held.is_waiting or self.attempt.rows_until >= self.answer.reached
@@ -308,3 +333,15 @@ class Run:
         self._held, self._wants_release = Held(self._held.until, [], self._held.is_waiting), False
         self.seconds = time.perf_counter() - self._began
         return rows
+
+
+def with_meshes(problem: Problem, settings: Settings, backend: str, worst_error: float) -> Problem:
+    """The problem with the meshes that its integrals need, for a command that takes passes of its own."""
+    if not model_of(problem).ruled:
+        return problem
+    run = Run(problem, settings, Request(estimate=False, backend=backend))
+    run.finish()
+    if run.meshes.error > worst_error:
+        cause = f"an integral could be resolved only to {run.meshes.error:.0e}, which is too coarse for this command"
+        raise InputError(Fault(problem.source, None, cause, "Smooth its integrand, or make it a variable of its own."))
+    return run.problem

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from odered_cli.arrays import Array, Flags
-from odered_cli.model.tables import DIRECTION, UNLOCKED, UNSHIFTED, Slots
+from odered_cli.model.tables import COMPUTED, DIRECTION, UNLOCKED, UNSHIFTED, Slots
+from odered_cli.run.integrands import Along, Points, fill_integrals
 from odered_cli.solvers.core.dense_output import locate, sample
 from odered_cli.solvers.core.limits import limits_at
 from odered_cli.solvers.core.origin import SAME_TIME
@@ -41,7 +42,7 @@ def derivatives(solver: Solver, times: Array, wanted: Slots, sampler: Sampler = 
 
 
 def slots_at(solver: Solver, times: Array, sampler: Sampler = sample) -> Array:
-    """Every slot, as the routines take them."""
+    """Every slot, as the routines take them. Those of integrals are left at 0."""
     times = _after_jumps(solver, times)
     system = solver.system
     with np.errstate(all="ignore"):
@@ -50,6 +51,7 @@ def slots_at(solver: Solver, times: Array, sampler: Sampler = sample) -> Array:
         slots = np.zeros((system.slot_count, len(times)))
         sampler(solver.dense, system.slots, times, 1.0, slots)
         slots[system.slot_count - system.switches :] = UNLOCKED
+        slots[system.slots.shift == COMPUTED] = 0.0
         fill_shifted(solver, times, slots, system.shift_count)
     return slots
 
@@ -73,7 +75,16 @@ def _plain_values(solver: Solver, routine: Routine, times: Array, sampler: Sampl
     if not routine.size:
         return np.empty((0, len(times)))
     with np.errstate(all="ignore"):
-        return values_of(routine, times, known_slots(solver, times, sampler), solver.constants) + 0.0
+        slots = known_slots(solver, times, sampler)
+        if solver.system.integrals:
+            fill_integrals_at(solver, times, slots)
+        return values_of(routine, times, slots, solver.constants) + 0.0
+
+
+def fill_integrals_at(solver: Solver, times: Array, slots: Array, until: float | None = None) -> Array:
+    """Fills the slots of the outputs' integrals, and returns the error of each slot. See `known_slots` for `until`."""
+    along = Along(solver.constants, solver, solver.reached if until is None else until)
+    return fill_integrals(solver.system.integrals, along, Points.at(_after_jumps(solver, times)), slots)
 
 
 def known_slots(solver: Solver, times: Array, sampler: Sampler = sample, until: float | None = None) -> Array:

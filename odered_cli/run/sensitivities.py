@@ -38,6 +38,7 @@ from odered_cli.problem.errors import Fault, InputError
 from odered_cli.problem.problem import Problem, Settings
 from odered_cli.problem.wording import quote
 from odered_cli.run import plans
+from odered_cli.run.integrands import Along, Points, fill_integrals
 
 
 def seeded(problem: Problem, settings: Settings) -> Settings:
@@ -60,10 +61,13 @@ def seeded(problem: Problem, settings: Settings) -> Settings:
 def _seeds(problem: Problem, settings: Settings, directions: int) -> Array:
     """A row for each direction; see `Directions.seeds`."""
     routine, count = system_of(model_of(problem)).seeds, len(settings.constants)
+    integrals = model_of(problem).computed_for_seeds
+    slots = np.zeros((sum(len(integral.slots) for integral in integrals), 1))
     constants = np.concatenate([settings.constants, np.zeros(directions * count + RUN_CONSTANTS)])
     changes = constants[count:-RUN_CONSTANTS].reshape(directions, count)
     while True:  # each round settles one more link of the longest chain of parameters
-        seeds = np.array(routine.at_point(0.0, constants[:0], constants)).reshape(directions, -1)
+        fill_integrals(integrals, Along(constants), Points.at(np.zeros(1)), slots)
+        seeds = np.array(routine.at_point(0.0, slots[:, 0], constants)).reshape(directions, -1)
         if np.array_equal(seeds[:, :count], changes, equal_nan=True):
             return seeds
         changes[:] = seeds[:, :count]

@@ -75,11 +75,10 @@ def test_memory_of_the_whole_run(to):
     assert_delivers(solution, np.cos)
 
 
-def test_too_few_nodes_are_owned_up_to_and_more_deliver():
-    arguments = "x' = integral(cos(u) for u in 0..100 + t)", "x: 0", 1
-    report = solved(*arguments).report
-    assert report["tolerance_met"] is False and "solver: {quadrature: 32}" in report["verdict"]
-    assert_delivers(solved(*arguments, "solver: {quadrature: 64}"), lambda t: np.cos(100) - np.cos(100 + t))
+@pytest.mark.parametrize("extra", ["", "solver: {quadrature: 2}", "solver: {quadrature: 64}"])
+def test_the_nodes_that_it_starts_with_do_not_matter(extra):
+    solution = solved("x' = integral(cos(u) for u in 0..100 + t)", "x: 0", 1, extra)
+    assert_delivers(solution, lambda t: np.cos(100) - np.cos(100 + t))
 
 
 @pytest.mark.parametrize("size", [2, 10])

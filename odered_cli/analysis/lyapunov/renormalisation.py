@@ -27,11 +27,12 @@ from odered_cli.problem.variation import with_tangents
 from odered_cli.run import plans
 from odered_cli.run.attempt import Attempt
 from odered_cli.run.estimate import Estimate, Reference
-from odered_cli.run.run import Released, Request, Run
+from odered_cli.run.run import Released, Request, Run, with_meshes
 from odered_cli.run.sensitivities import tangent_settings
 from odered_cli.solvers.core.origin import starting_slots
 from odered_cli.solvers.core.outcome import Outcome
 
+WORST_INTEGRAL = 1e-6  # relative error; a run of finite length leaves more in an exponent
 SEED = 0  # of the first tangents, which are random so that none lies in an invariant subspace
 LEAST_INTERVALS = 200  # ten for each block of the average
 SPREAD_RANGE = (math.log(1e2), math.log(1e6))
@@ -71,6 +72,7 @@ class Tangents:
         self._tolerance = max(rtol * self._tightness, plans.TIGHTEST_RTOL)
         self._spread = float(np.clip(-math.log(rtol) / 2, *SPREAD_RANGE))
         self._size = max(LEAST_SIZE, settings.atol / rtol / DIED_OUT)  # of a unit tangent
+        problem = with_meshes(problem, settings, backend, WORST_INTEGRAL)
         self.scales, self.rate, _ = starting_rate(problem, settings)
         self._fast_gain = 0.0  # the most that a fast mode has gained on the last tangent since a start, in e-folds
 
@@ -89,7 +91,8 @@ class Tangents:
             attempt = Attempt(1, self._tightness, TangentPass.begun(plan, chosen), Reference(nothing), self._origin)
             return attempt, Released(-np.inf, nothing, [])
 
-        self.run = Run(varied, settings, Request(estimate=False, backend=backend, announce=announce), begin)
+        request = Request(estimate=False, backend=backend, measures_rules=False, announce=announce)
+        self.run = Run(varied, settings, request, begin)
 
     @property
     def progress(self) -> float:

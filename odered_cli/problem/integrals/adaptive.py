@@ -26,6 +26,7 @@ PANEL_SHARE = 1 / 16  # of the tolerance, for one panel: few panels come near it
 NOISE_MARGIN = 2 * EPSILON  # both rules carry the integrand's rounding error
 DOUBT_MARGIN = 10.0  # near a singularity the two rules err alike, so their distance is too small by up to this
 SLIVER = 1e-30  # of the range: on a narrower panel, an integrand that has no bound counts by its samples
+TOUCHING = 8 * EPSILON  # of a level: a signal that passes it by less may only end on it
 ROOT_ITERATIONS = 60  # enough for bisection alone to use up a double's digits
 VALUES_AT_ONCE = 200_000  # bounds the memory
 INTEGRALS_AT_ONCE = 256
@@ -231,9 +232,9 @@ def _cuts(integrand: Integrand, panels: Panels, offsets: Array, signals: Sequenc
     which, levels, brackets = np.full(count, -1), np.zeros(count), np.zeros((4, count))
     for number, signal in enumerate(signals):
         values = np.take_along_axis(signal.values, order, axis=1)
-        # A signal that only touches a level does not pass it.
-        first = signal.levels.searchsorted(np.fmin.reduce(values, axis=1), side="right")
-        last = signal.levels.searchsorted(np.fmax.reduce(values, axis=1), side="left")
+        least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        least, most = least + TOUCHING * np.abs(least), most - TOUCHING * np.abs(most)
+        first, last = signal.levels.searchsorted(least, side="right"), signal.levels.searchsorted(most, side="left")
         (own,) = np.nonzero((first < last) & ~must_be_cut)
         level = signal.levels[(first[own] + last[own] - 1) // 2]
         values = values[own] - level[:, None]
@@ -241,9 +242,11 @@ def _cuts(integrand: Integrand, panels: Panels, offsets: Array, signals: Sequenc
         left, each = passes.argmax(axis=1), np.arange(len(own))
         which[own], levels[own] = number, level
         brackets[:, own] = places[own, left], places[own, left + 1], values[each, left], values[each, left + 1]
-        # A stretch between slight levels is harmless only if a sample has seen it.
-        skips = np.abs(np.diff(signal.levels.searchsorted(values + level[:, None]))).max(axis=1, initial=0) > 1
-        must_be_cut[own] = skips if signal.is_slight else True
+        must_be_cut[own] = True
+        if signal.is_slight:  # the rules show what such levels do, if there is a node on either side of each
+            sides = signal.levels.searchsorted(values + level[:, None]).clip(first[own, None], last[own, None])
+            passed = np.abs(np.diff(sides))
+            must_be_cut[own] = (passed > 1).any(axis=1) | passed[:, [0, -1]].any(axis=1)
     (own,) = np.nonzero(which >= 0)
     cuts[own] = _roots(integrand, panels.chosen(own), which[own], levels[own], brackets[:, own])
     return cuts, must_be_cut & ~np.isnan(cuts) & panels.is_divisible

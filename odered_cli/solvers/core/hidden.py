@@ -51,7 +51,7 @@ def _statistics_by_rows(samples: Matrix, out: Vector) -> None:
 
 
 @compiled_as(_statistics_by_rows)
-def _statistics(samples: Matrix, out: Vector) -> None:
+def statistics(samples: Matrix, out: Vector) -> None:
     """Gives each row's range, with what it may overshoot near a turning point, and its largest jump. NaN is skipped."""
     differences = samples[:, 1:] - samples[:, :-1]
     before, after = differences[:, CENTRES - 1], differences[:, CENTRES]
@@ -68,7 +68,7 @@ def hidden_in(operands: Routine, bounds: Routine, stretch: Stretch, constants: V
     slot_count = len(stretch.unseen)
     inputs = np.empty(slot_count + STATISTICS * operands.size)
     inputs[:slot_count] = stretch.unseen
-    _statistics(values_of(operands, stretch.times, stretch.slots, constants), inputs[slot_count:])
+    statistics(values_of(operands, stretch.times, stretch.slots, constants), inputs[slot_count:])
     hidden = np.empty(bounds.size)
     evaluate(bounds, 0.0, inputs, constants, hidden)
     return hidden

@@ -64,6 +64,7 @@ class System(Layout):
     exact: Routine  # as many derivatives of each variable as the highest reduced order
     delayed_times: Integers  # the signals that are shifted times of a plain delay equation
     excursions: Routine  # how far outside each table it is asked: by t alone, by anything, and by the history at t
+    integrals: Any  # those in the outputs, whose slots the driver fills; see `model.integrands`
     coupling: Coupling
     unshifted_reads: Integers  # the slots at t itself that the equations read
     kinks: Integers  # the switches, and those of the delayed times whose breakpoints cannot be foreseen
