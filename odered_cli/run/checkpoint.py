@@ -103,7 +103,9 @@ def resumed_run(problem: Problem, settings: Settings, request: Request, state: S
 
 def _derived_state(run: Run) -> State | None:
     attempt, derived, events = run.attempt, run.released.derived, run.attempt.reference.events
-    return derived and {
+    if derived is None:
+        return None
+    return {
         "columns": dict(zip(run.columns.derived_names, _stored(np.array([*vars(derived).values()]).T), strict=True)),
         "event_rounding": _stored(np.array(events.rounding)),
         "reference_events": events.crossings,

@@ -27,7 +27,7 @@ def measure_derived(
     columns: Columns, values: Array, times: Array, answer: Integration, reference: Integration
 ) -> tuple[Array, Array, Array]:
     """Each column's size, distance and rounding over these rows. An infinite distance stands for an unknown one."""
-    others, rounding = _with_rounding(columns, reference, times, answer.error_floor)
+    others, rounding = _with_rounding(columns, answer, reference, times)
     is_number = np.isfinite(values)
     sizes = np.abs(values).max(axis=1, where=is_number, initial=0.0)
     distances = np.abs(values - others)
@@ -46,13 +46,15 @@ def measure_derived(
     return sizes, distances.max(axis=1), rounding.max(axis=1)
 
 
-def _with_rounding(columns: Columns, reference: Integration, times: Array, error_floor: float) -> tuple[Array, Array]:
+def _with_rounding(columns: Columns, answer: Integration, reference: Integration, times: Array) -> tuple[Array, Array]:
     solver, parts = reference.solver, []
     if higher := columns.higher_slots:
         values = sampling.derivatives(solver, times, higher, reference.sampler)
-        parts.append((values, EPSILON * reading_errors(reference, higher, values, times, None, error_floor)))
+        parts.append((values, EPSILON * reading_errors(reference, higher, values, times, None, answer.error_floor)))
     if solver.system.outputs.size:
-        values, bounds = bounded_outputs(model_of(columns.problem), solver).at(reference, times, error_floor)
+        values, bounds = bounded_outputs(model_of(columns.problem), solver).at(
+            columns.problem, answer, reference, times
+        )
         if np.isnan(values).any():  # perhaps a removable 0/0
             values = columns.derived_at(solver, times, reference.sampler)[-len(values) :]
         parts.append((values, bounds))

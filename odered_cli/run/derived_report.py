@@ -45,7 +45,9 @@ def derived_report(run: Run) -> dict[str, Any]:
 def _of_columns(run: Run) -> list[Finding]:
     derived = run.released.derived
     assert derived
-    figures = np.array([derived.errors(0.0), derived.allowed(run.settings), derived.rounding, derived.sizes])
+    # Each row's bound holds the error floor that was known when it was made. A ringing is found only at the end.
+    errors = derived.distances + np.maximum(derived.rounding, run.answer.error_floor * derived.sizes)
+    figures = np.array([errors, derived.allowed(run.settings), derived.rounding, derived.sizes])
     return [Finding(name, *own) for name, own in zip(run.columns.derived_names, figures.T.tolist(), strict=True)]
 
 

@@ -109,7 +109,7 @@ def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: 
     solver, signals = answer.solver, bounded_events(model_of(problem), answer.solver)
     start, each = solver.dense.edges[0], np.arange(len(times))
     just_before = np.maximum(times - 2 * AT_JUMP * np.abs(times), start)
-    at_events = signals.at(answer, just_before, answer.error_floor, solver.dense.edges[solver.dense.count])
+    at_events = signals.at(problem, answer, answer, just_before, solver.dense.edges[solver.dense.count])
     residuals, bounds = (np.abs(part[numbers, each]) for part in at_events)
     # The search notices a signal only once it is clear of its noise, and may then take that time for the root.
     bounds += np.minimum(residuals, 2 * NOISE_MARGIN / EPSILON * bounds)
@@ -131,4 +131,5 @@ def _reads_outside(answer: Integration, times: Array) -> Flags:
     solver = answer.solver
     if not solver.system.shift_count:
         return np.zeros(len(times), bool)
-    return np.isnan(known_slots(solver, times, answer.sampler, solver.dense.edges[solver.dense.count])).any(axis=0)
+    slots = known_slots(solver, times, answer.sampler, solver.dense.edges[solver.dense.count])
+    return np.any(np.isnan(slots), axis=0)

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, Array
+from odered_cli.arrays import EPSILON, Array, Integers
 from odered_cli.backends.python_code import PythonRoutine
 from odered_cli.model.build import Model
 from odered_cli.model.graph import Node, Table, behind, entries_of
@@ -18,7 +18,9 @@ from odered_cli.model.rounding import error_bounds
 from odered_cli.model.rows import Block, destinations, stacked
 from odered_cli.model.tables import COMPUTED, UNSHIFTED, Slots, integers
 from odered_cli.model.variational import moved_by
-from odered_cli.run import plans, sampling
+from odered_cli.problem.problem import Problem
+from odered_cli.run import sampling
+from odered_cli.run.constant_errors import constant_errors, constants_behind
 from odered_cli.run.integration import Integration
 from odered_cli.solvers.core.chebyshev import differentiation
 from odered_cli.solvers.core.dense_output import read
@@ -28,12 +30,12 @@ from odered_cli.solvers.core.system import values_of
 READING_ROUNDING, STEP_ROUNDING = 2.0, 0.25  # in epsilons: of summing a series, and of each step of a random walk
 
 
-def shared_rounding(states: Array, slopes: Array, elapsed: Array, steps: Array | int) -> Array:
+def shared_rounding(states: Array, slopes: Array, elapsed: Array, steps: Integers | int) -> Array:
     """Over the last axis, which is time. A rate that is off in its last digit shifts both passes' orbits alike."""
     return np.asarray(EPSILON * _in_epsilons(states, slopes, elapsed, steps).max(axis=-1))
 
 
-def _in_epsilons(values: Array, slopes: Array, elapsed: Array, steps: Array | int) -> Array:
+def _in_epsilons(values: Array, slopes: Array, elapsed: Array, steps: Integers | int) -> Array:
     wander = np.abs(values) * (READING_ROUNDING + STEP_ROUNDING * np.sqrt(steps))
     return np.fmax(np.abs(slopes) * elapsed, 0.0) + wander
 
@@ -92,19 +94,21 @@ class Bounded:
         self._places = np.unique(np.concatenate([integers([]), *read_slots]))
         self._read = slots.chosen(self._places)
         self._has_integrals = (self._read.shift == COMPUTED).any()
+        self._constant_places = constants_behind([node for node, _ in blocks])
         self.values = PythonRoutine(stacked(blocks))
         self._with_bounds = PythonRoutine(stacked(blocks, [Block(bound_of(node), rows) for node, rows in blocks]))
 
     @np.errstate(all="ignore")
     def at(
-        self, integration: Integration, times: Array, error_floor: float, until: float | None = None
+        self, problem: Problem, answer: Integration, integration: Integration, times: Array, until: float | None = None
     ) -> tuple[Array, Array]:
-        """The values and their bounds. A bound that is NaN, as at a 0/0, is left to the passes' distance.
+        """The values along a pass, which is the answer or its reference, and their bounds.
 
-        A value that reads the solution after `until` is NaN. See `sampling.known_slots`.
+        A bound that is NaN, as at a 0/0, is left to the passes' distance. A value that reads the solution after
+        `until` is NaN; see `sampling.known_slots`.
         """
         solver = integration.solver
-        constants = solver.constants
+        constants, error_floor = solver.constants, answer.error_floor
         slots = sampling.known_slots(solver, times, integration.sampler, until)
         moved = sampling.shifted_times(solver, times, slots) if (self._read.shift >= 0).any() else None
         slot_errors = np.zeros_like(slots)
@@ -114,8 +118,8 @@ class Bounded:
         if self._has_integrals:
             errors = sampling.fill_integrals_at(solver, times, slots, until)
             slot_errors += (errors + error_floor * np.abs(slots) * (errors > 0)) / EPSILON
-        constant_errors = np.abs(constants) * plans.is_rounded(constants) / 2
-        inputs = np.vstack([slots, slot_errors]), np.append(constants, constant_errors)
+        of_constants = constant_errors(problem, answer.solver.constants, self._constant_places)
+        inputs = np.vstack([slots, slot_errors]), np.append(constants, of_constants)
         both = values_of(self._with_bounds, times, *inputs)
         values, bounds = both[: self.values.size], both[self.values.size :]
         return values, EPSILON * np.where(np.isnan(bounds), 0.0, bounds)

@@ -130,7 +130,7 @@ def count_readable(solver: Solver, times: Array, until: float) -> int:
     times = times[:count]
     slots = np.zeros((system.slot_count, count)) if system.shifts.is_affine.all() else slots_at(solver, times)
     moved = shifted_times(solver, times, slots)
-    count = _leading(~(moved + AT_JUMP * np.abs(moved) >= until).any(axis=0))
+    count = _leading(~np.any(moved + AT_JUMP * np.abs(moved) >= until, axis=0))
     own = moved[system.equation_shifts :]
     if ((solver.control.origin <= own) & (own < dense.edges[0])).any():
         raise PastForgotten

@@ -111,3 +111,24 @@ def test_an_interruption_leaves_out_the_rows_that_wait(monkeypatch):
     table = table_of(Path("out.csv").read_text())
     assert len(table["t"]) == 501
     assert_allclose(table["ahead"], cosine_within(table["t"] + 5, 0, 30), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("pause", [3, 9, 14])
+@pytest.mark.parametrize("method", ["auto", "collocation"])
+def test_events_keep_their_errors_through_an_interruption(pause, method, monkeypatch):
+    events = 'events: {zero: x, ahead: "x(min(t + 4, 20))", late: {when: t - 15, stop: true}}'
+    text, turn = text_of("x'' = -x", "x: 1, x': 0", 20, events), running.Run.turn
+
+    def turn_and_stop(self):
+        turn(self)
+        if self.answer.reached > pause:
+            self.interrupt()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(running.Run, "turn", turn_and_stop)
+        run(text, *SAVE, "--method", method)
+    result = run(text, *RESUME, "--method", method, "--strict-all")
+    times, errors = np.array([[event["t"], event["t_error"]] for event in result.report["events"]]).T
+    zeros = np.pi * (np.arange(6) + 0.5)
+    assert result.exit_code == 0, result.stderr
+    assert (np.abs(times - np.sort([*zeros[:5], *(zeros[1:] - 4), 15])) <= 3 * errors).all()

@@ -11,6 +11,7 @@ SPRING = "x'' = -x", "x: 1, x': 0"
 ROUGH_SPRING = "x'' = -x*(1 + step(t - 99))", "x: 1, x': 0"  # the switch rules out Taylor's method
 APPROACH = "x' = 1 - x", "x: 0"
 RATE = -2 / (1 + sqrt(1.4))  # of the reduction of x' = -x + 0.1*x''
+CANCELLING = "parameters: {v: 1e-6, g: 1/sqrt(1 - v^2) - 1, twice: 2*g, square: (1 + v^2) - 1}"
 ZEROS = pi / 2 + pi * np.arange(3)
 
 
@@ -58,6 +59,9 @@ def test_a_derived_column_is_delivered(problem, extra, options, column, exact, b
     [
         ("1/sqrt(1 - (1e-9*x)^2) - 1", lambda t: 0.5e-18 * cos(t) ** 2),
         ("x*(1/sqrt(1 - v^2) - 1)", lambda t: 0.5e-12 * cos(t)),
+        ("x*g", lambda t: 0.5e-12 * cos(t)),
+        ("x*twice", lambda t: 1e-12 * cos(t)),
+        ("x*square", lambda t: 1e-12 * cos(t)),
         ("x*(cos(1e-6) - 1)", lambda t: -0.5e-12 * cos(t)),
         ("sqrt(1 - cos(1e-9*x))", lambda t: 1e-9 * abs(cos(t)) / sqrt(2)),
         ("1/(cos(1e-7*(2 + x)) - 1)", lambda t: -2e14 / (2 + cos(t)) ** 2),
@@ -65,11 +69,22 @@ def test_a_derived_column_is_delivered(problem, extra, options, column, exact, b
     ],
 )
 def test_rounding_that_both_passes_share_is_counted(output, exact):
-    solution = solved(*SPRING, 10, f"parameters: {{v: 1e-6}}\noutputs: {{y: {output}}}")
+    solution = solved(*SPRING, 10, f"{CANCELLING}\noutputs: {{y: {output}}}")
     report = solution.report
     assert report["tolerance_met"] is True and report["derived_tolerance_met"] is False
     assert error_of(solution, "y", exact) <= report["derived_error_estimate"]["y"]
     assert " in y, " in report["derived_verdict"]
+
+
+@pytest.mark.parametrize("given", [{"g": 1e-12}, {"v": 0.6}])
+def test_a_parameter_that_has_lost_no_digits_is_not_blamed(given):
+    solution = solved(*SPRING, 10, CANCELLING + "\noutputs: {y: x*twice}", parameters=given)
+    assert solution.report["derived_tolerance_met"] is True
+
+
+def test_an_events_time_counts_the_rounding_of_its_parameters():
+    (time,), (error,) = times_and_errors(solved("x' = 1e-12", "x: 0", 1, CANCELLING + "\nevents: {equal: x - g}"))
+    assert 1e-5 < abs(time - 0.5) <= error < 1e-2
 
 
 def test_each_entry_of_an_array_has_its_own_bound():
