@@ -56,7 +56,8 @@ def main() -> None:
     options = parser.parse_args()
     archive = subprocess.run(["git", "archive", options.commit], cwd=ROOT, capture_output=True, check=True).stdout
     with tempfile.TemporaryDirectory() as folder:
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         with worker_in(Path(folder), options.backend) as then, worker_in(ROOT, options.backend) as now:
             print(f"| problem | ms at {options.commit} | ms now | ratio |\n|---|---|---|---|")
             ratios = []

@@ -157,7 +157,7 @@ class Reference:
         """Takes a turn, or after a failure begins an easier pass. False if neither can be done."""
         reference = self._begun(answer, backend)
         may_retry = reference.outcome in FAILS_NEAR_ROUNDING and not answer.outcome.is_failure
-        if may_retry and (easier := plans.eased_reference(answer.plan, reference.plan)):
+        if may_retry and (easier := plans.eased_reference(answer.plan, reference.plan, reference.method.name)):
             self.integration = Integration.begun(easier, backend)
             self.events.crossings.clear()
         elif reference.is_running:

@@ -125,10 +125,13 @@ def jump_margin(answer: Plan) -> float:
     return share * (control.end - control.origin) + 4 * SAME_TIME * abs(control.origin)
 
 
-def eased_reference(answer: Plan, failed: Plan) -> Plan | None:
-    """Collocation can fail at a tolerance near rounding where it would not at a looser one."""
-    loosest = min(answer.control.rtol, METHODS[failed.method].rtol_range[1]) / LEAST_REFERENCE_GAIN
-    if failed.method != "collocation" or 2 * failed.control.rtol >= loosest:
+def eased_reference(answer: Plan, failed: Plan, method: str) -> Plan | None:
+    """Collocation can fail at a tolerance near rounding where it would not at a looser one.
+
+    `method` is the one that failed, to which a stiff pass may have changed on its way.
+    """
+    loosest = min(answer.control.rtol, METHODS[method].rtol_range[1]) / LEAST_REFERENCE_GAIN
+    if method != "collocation" or 2 * failed.control.rtol >= loosest:
         return None
     return failed._replace(control=failed.control._replace(rtol=min(EASING * failed.control.rtol, loosest)))
 

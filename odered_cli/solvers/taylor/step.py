@@ -29,6 +29,8 @@ MOST_GROWTH = 100.0
 MOST_SHRINK = 0.5  # below this, the columns' sizes were taken over too long a time, and the step starts again
 SLOPE_MISMATCH = 1e3  # in tolerances, over one step; an honest series shows about DEGREE
 STIFF_FALL = 1e3  # from the middle coefficient to the last; a resolved solution's fall is 1e4 or more
+# A resolved solution falls by the root of the tolerance. Noise keeps a stiff mode alive, and lets it fall by this power.
+NOISY_STIFF_FALL = 0.4
 STIFF_STEPS = 30
 STEPS_PER_TURN = 200.0
 
@@ -109,7 +111,8 @@ def _step_ratio(solver: Solver, expansion: Expansion) -> tuple[float, bool]:
     ratio = min((last + TINY) ** (-1 / DEGREE), MOST_GROWTH)
     if before_last * ratio ** (DEGREE - 1) > NEXT_TO_LAST:
         ratio = (before_last / NEXT_TO_LAST) ** (-1 / (DEGREE - 1))
-    return ratio, middle < STIFF_FALL * last * ratio ** (DEGREE // 2)
+    fall = middle / (last * ratio ** (DEGREE // 2) + TINY)
+    return ratio, last > 0 and (fall < STIFF_FALL or (control.atol == 0 and fall < control.rtol**-NOISY_STIFF_FALL))
 
 
 @kernel
@@ -154,7 +157,7 @@ def step(solver: Solver, expansion: Expansion) -> Outcome:
     dense.iterations[piece] = 0
     solver.step, dense.count, dense.known = width, piece + 1, piece + 1
     solver.accepted += 1
-    solver.stiff_samples = solver.stiff_samples + 1 if looks_stiff else 0
+    solver.stiff_samples = solver.stiff_samples + 1 if looks_stiff else max(solver.stiff_samples - 1, 0)
     is_stiff = solver.stiff_samples > STIFF_STEPS and control.end - t > STEPS_WORTH_LEAVING * width
     return Outcome.UNSUITED if is_stiff else Outcome.RUNNING
 
