@@ -34,8 +34,12 @@ NEUTRAL: dict[str, dict[str, float]] = {
     "solvers.collocation.start": {
         "EXACT_JET": 0,
         "JET_SHARE": 1,
-        "SCALES_APART": 1e100,
     },
+    "solvers.collocation.side_runs": {"SCALES_APART": 1e100},
+    "solvers.collocation.approach": {"MOST_HALVINGS": 1, "KEPT_GAIN": 0, "NOISE": 0, "MOST_EXTENSIONS": 1},
+    "solvers.collocation.echoes": {"MARGIN_SHARE": 0},
+    "solvers.collocation.moving_switches": {"UNRESOLVED_SHARE": 0, "ROUNDING": 0},
+    "solvers.collocation.pushes": {"ABOVE_JET": 0, "STRONGEST_FLIP": 1},
     "solvers.collocation.step": {
         "MOST_ERROR_FLOOR": 0,
         "GROWTH_PER_SOLVE": NEVER,

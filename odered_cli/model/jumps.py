@@ -89,6 +89,7 @@ class Jumps:
             shift=integers([-1] * (len(events) + len(switch)) + self.shifts),
             setter=integers([number for number, _, _ in self.assignments]),
             set_column=integers([column for _, column, _ in self.assignments]),
+            has_layers=bool(switch) and self.lowering.problem.kind is Kind.REDUCTION,
         )
 
     def refuse_integrals_over_jumps(self, outputs: Sequence[Node]) -> None:

@@ -106,6 +106,7 @@ class Events:
     shift: Integers  # likewise
     setter: Integers  # for each assignment, its event
     set_column: Integers
+    has_layers: bool  # unnamed events follow the switches of a reduction, whose method takes in their motion
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from odered_cli.arrays import EPSILON, Array, Flags, Indices
 from odered_cli.model.tables import UNSHIFTED
 from odered_cli.run.cuts import piece_before_slivers
 from odered_cli.run.jumps import Found, Jumps
-from odered_cli.run.layers import impulses
+from odered_cli.run.layers import has_room_for_layer, impulse
 from odered_cli.run.readings import SLIVER, Reading, event_bands, reading_at
 from odered_cli.solvers.core.dense_output import locate, read
 from odered_cli.solvers.core.origin import SAME_TIME
@@ -54,7 +54,11 @@ class Instant:
         self.piece = locate(dense.edges, self.time, 0, dense.count - 1)
         self._scanned_piece = self.piece
         if self._is_unnamed[trigger]:
-            self.piece = piece_before_slivers(solver, self.piece, self.time, jumps.times[-1])
+            is_in_layer = restart is not None and has_room_for_layer(solver, self.piece, self.time)
+            if not is_in_layer:
+                self.piece = piece_before_slivers(solver, self.piece, self.time, jumps.times[-1])
+            elif self.time - dense.edges[self.piece] < dense.widths[self.piece] / 2:
+                self.piece = max(self.piece - 1, 0)  # the one that ends on the switch
         self.found: list[Found] = []
         self.has_jumped, self.culprit, self.bounce = False, trigger, np.inf  # the time that the next may take
         self._levels, self._headings, self._scales, is_on_level = self._bearings()
@@ -93,7 +97,8 @@ class Instant:
         unnamed = np.flatnonzero(is_crossing & self._is_near & ~is_named).tolist()
         for event in () if self._restart else unnamed:
             self._pass_unnamed(event)
-        if self._restart and unnamed and not self._pass_layer(unnamed):
+        is_setting = is_crossing & is_named & self._events.jumps & (self._events.direction * self._headings >= 0)
+        if self._restart and unnamed and not self._pass_layer(unnamed, bool(is_setting.any())):
             return Outcome.LAYER_MOVES
         if self._has_shift_jumped():
             return Outcome.GRAZES
@@ -190,7 +195,7 @@ class Instant:
         self._cross(event)
         self.state[own:] += np.outer(self._motion, flow - self._read(self._is_near).flow[:own]).ravel()
 
-    def _pass_layer(self, events: list[int]) -> bool:
+    def _pass_layer(self, events: list[int], is_set_next: bool) -> bool:
         """A reduction's switches flip together, since the pieces show only the sum of their jumps."""
         solver, piece, motions = self._solver, self.piece, []
         for event in events:
@@ -200,16 +205,22 @@ class Instant:
                 motions.append(self._motion)
         if not motions or self.time >= solver.control.end:
             return True
-        has_edge = abs(solver.dense.edges[piece + 1] - self.time) <= SLIVER * solver.dense.widths[piece]
+        has_edge = abs(solver.dense.edges[piece + 1] - self.time) <= SLIVER * solver.dense.widths[: piece + 1].max()
         if not (has_edge and piece + 1 < solver.dense.known and np.allclose(motions, motions[0], SLIVER, 0.0)):
             return not np.any(motions)
-        if (parts := impulses(solver, piece, self.time, self._now.slots, motions[0])) is None:
-            return False
-        self.state += parts[0]
+        if np.any(motions) and solver.system.shifts.is_neutral.any():
+            return False  # the jump recurs at times that move with it
+        missed = impulse(solver, piece, self._now.slots)
+        if missed.any() and not is_set_next:  # within a thin layer, even the last digit of the time matters
+            self.time = float(solver.dense.edges[piece + 1])
+            self.state = self._state_at(self.time)
+        self.state += missed
         if not np.allclose(self._read(self._is_near).changes[:, events], self._before.changes[:, events], SLIVER, 0.0):
             return False  # the switch reads a column that changes within the layer
-        self.state += parts[1]
-        self.has_jumped = bool(np.any(parts))
+        self.has_jumped = bool(missed.any())
+        if is_set_next:  # the reduction starts again from the new state, and no piece will hold the switch's own jump
+            after = solver.dense.series[piece + 1] @ (-1.0) ** np.arange(solver.dense.series.shape[2])
+            self.state[self._own :] += (after - solver.dense.states[piece + 1])[self._own :]
         self._now = reading_at(solver, piece + 1, self.time, self.state, self._is_near, True)
         return True
 

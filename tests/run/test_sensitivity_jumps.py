@@ -162,11 +162,18 @@ def test_a_charge_that_enters_a_field(backend):
     assert_delivers(solution, lambda t: t + 3.003 * np.maximum(t - 1.001, 0), "d(x)/d(initial x')")
 
 
-@pytest.mark.parametrize(("switch", "tau", "name"), [("t - a", 0.1, "a"), ("x' - 2", 1e-20, "tau")])
-def test_a_layer_that_cannot_be_followed_ends_the_run(switch, tau, name):
+@pytest.mark.parametrize(
+    ("force", "tau", "name"),
+    [
+        ("step(t - a) + step(t - 1)", 0.1, "a"),
+        ("step(t - a) + x''(t - 0.01)/2", 0, "a"),
+        ("step(x' - 2)", 1e-20, "tau"),
+    ],
+)
+def test_a_layer_that_cannot_be_followed_ends_the_run(force, tau, name):
     extra = f"parameters: {{tau: {tau}, a: 1}}"
-    solution = solved(f"x'' = 1 + step({switch}) + tau*x'''", "x: 0, x': 1", 2, extra, sensitivities=[name])
-    assert "only where its fast time is negligible" in solution.report["message"]
+    solution = solved(f"x'' = 1 + {force} + tau*x'''", "x: 0, x': 1", 2, extra, sensitivities=[name])
+    assert "jumps at a switch that moves" in solution.report["message"]
     assert solution.t_end == pytest.approx(1)
 
 

@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 
 DIGITS = 60  # a fast time of 1e-14 costs twice its digits, and a numerical derivative as many again
+MOST_ECHOES = 36  # echo n is below (factor * t)^n / n!
 
 
 class Pushed:
@@ -93,7 +94,7 @@ def delayed(delay, pushes, factor=-1):
     def forced(t):
         total = 0
         for time, height, power in pushes:
-            for n in range(min(int((t - time) / delay) + 1, DIGITS) if t > time else 0):
+            for n in range(min(int((t - time) / delay) + 1, MOST_ECHOES) if t > time else 0):
                 total += height * factor**n * (t - time - n * delay) ** (n + power + 1) / math.factorial(n + power + 1)
         return total
 

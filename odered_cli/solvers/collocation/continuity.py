@@ -7,12 +7,14 @@ vanishes. The polynomials are then as free of one another as those of a one-step
 
 import numpy as np
 
-from odered_cli.arrays import Matrix
+from odered_cli.arrays import Matrix, Vector
 from odered_cli.solvers.collocation.linearise import Linearisation
-from odered_cli.solvers.collocation.window import Window
+from odered_cli.solvers.collocation.moving_switches import add_motion
+from odered_cli.solvers.collocation.window import Window, has_runaway
 from odered_cli.solvers.core.dense_output import value_in
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.solver import Solver
+from odered_cli.solvers.modes.time_scales import own_fast_times, own_runaways
 
 
 @kernel
@@ -30,9 +32,33 @@ def jump_weights(solver: Solver, window: Window, point: Linearisation, piece: in
         for order in range(table.order[entry] - 1, system.orders[variable] - 1, -1):
             weights[variable, order] = max(weights[variable, order], weight)
             weight *= rate
+    if system.switches > 0 and (piece > first or is_held) and has_runaway(window, piece - solver.dense.count):
+        _weigh_by_layers(solver, weights, own_fast_times(system, point.magnitudes[piece - first]), allowed)
+        if piece == solver.dense.count:
+            _leave_runaways_open(solver, weights, own_runaways(system, point.partials[:, 0].copy()))
     for column in range(system.columns):
         weights[system.state.variable[column], system.state.order[column]] = 1 / allowed[column]
     return weights
+
+
+@kernel
+def _weigh_by_layers(solver: Solver, weights: Matrix, fast_times: Vector, allowed: Vector) -> None:
+    """A layer on both sides of a switch may leave no lasting change, and yet move the state within it by tau J."""
+    system = solver.system
+    for variable in range(system.variables):
+        weight = 1 / allowed[system.tops[variable]]
+        for order in range(
+            system.orders[variable], system.full_orders[variable] if fast_times[variable] < np.inf else 0
+        ):
+            weight *= fast_times[variable]
+            weights[variable, order] = max(weights[variable, order], weight)
+
+
+@kernel
+def _leave_runaways_open(solver: Solver, weights: Matrix, runaways: Vector) -> None:
+    """The accepted past may not have known of a switch ahead. So it holds only as many derivatives as it must."""
+    for variable in range(solver.system.variables):
+        weights[variable, solver.system.full_orders[variable] - int(runaways[variable]) :] = 0.0
 
 
 @kernel
@@ -52,4 +78,6 @@ def jump_sizes(solver: Solver, window: Window, first: int, piece: int, weights: 
             elif weights[variable, order] > 0:
                 before = value_in(dense, piece - 1, top, order - reduced + 1, dense.edges[piece], 0.0)
             sizes[variable, order] = unknowns[element, variable, order] * rate**order - before
+    if system.copies > 1:
+        add_motion(solver, window, piece, sizes)
     return sizes

@@ -1,9 +1,11 @@
 """Finding the next element at the far end of the window: as wide as its polynomials allow, and not past a switch."""
 
+from odered_cli.solvers.collocation.echoes import first_echo
 from odered_cli.solvers.collocation.first_element import first_width
 from odered_cli.solvers.collocation.gauss_newton import FAILED
 from odered_cli.solvers.collocation.history import check_delays, first_breakpoint
 from odered_cli.solvers.collocation.look_ahead import narrowest_last
+from odered_cli.solvers.collocation.moving_switches import note_motion
 from odered_cli.solvers.collocation.switches import edge_margin, first_flip
 from odered_cli.solvers.collocation.trial import MOST_GROWTH, Trial, try_element
 from odered_cli.solvers.collocation.window import (
@@ -46,13 +48,14 @@ def add_element(solver: Solver, window: Window) -> Outcome:
     dense.known += 1
     while stop - start >= shortest_step(control, start) and not is_chattering(solver):
         dense.edges[piece + 1], dense.widths[piece] = stop, stop - start
+        note_motion(solver, window, piece)
         trial = try_element(solver, window, piece)
         if trial.needs_preparing:
             dense.known -= 1
             return Outcome.UNPREPARED
         is_finite = trial.is_finite
         _count_setback(solver, window, trial)
-        kink = first_breakpoint(solver, piece) if trial.has_converged else stop
+        kink = min(first_breakpoint(solver, piece), first_echo(solver, window, piece)) if trial.has_converged else stop
         if kink < stop:
             next_locks[:], stop, planned = locks, kink, max(planned, stop - start)
             continue

@@ -11,6 +11,7 @@ from odered_cli.solvers.collocation.defects import GOOD_GUESS, measure_defects
 from odered_cli.solvers.collocation.least_squares import Factorisation, correct, factorise
 from odered_cli.solvers.collocation.linearise import Linearisation, linearise, note_time_scales, renew_residuals
 from odered_cli.solvers.collocation.look_ahead import LAST_ERROR, narrowest_last
+from odered_cli.solvers.collocation.moving_switches import may_move
 from odered_cli.solvers.collocation.tolerances import allow_errors
 from odered_cli.solvers.collocation.window import Window, has_runaway, join_groups
 from odered_cli.solvers.core.kernel import kernel
@@ -73,11 +74,10 @@ def _gauss_newton(solver: Solver, window: Window, first: int, is_held: bool, is_
             or abs(defect - last_defect) < UNMOVED * defect
         )
         is_settled = is_resolved and not is_new and corrections == 0 and defect <= RESOLVED_DEFECT
-        if (
-            (has_stalled and is_mesh)
-            or is_settled
-            or _is_done(solver, window, defect, is_new and (is_resolved or corrections > 0))
-        ):
+        is_done = is_settled or _is_done(solver, window, defect, is_new and (is_resolved or corrections > 0))
+        # In the narrow elements about a switch, a first guess can pass with higher derivatives that are quite wrong.
+        is_only_guessed = corrections == 0 and may_move(solver)  # and those drive a sensitivity to a singular term
+        if (has_stalled and is_mesh) or (is_done and not is_only_guessed):
             return corrections
         if corrections == MOST_CORRECTIONS or (corrections > FREE_CORRECTIONS and has_stalled):
             break

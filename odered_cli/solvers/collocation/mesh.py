@@ -6,12 +6,13 @@ import numpy as np
 
 from odered_cli.arrays import Array3, Vector
 from odered_cli.solvers.collocation.defects import GOOD_GUESS
+from odered_cli.solvers.collocation.echoes import divide_at_echoes
 from odered_cli.solvers.collocation.features import mark_missed_features
 from odered_cli.solvers.collocation.gauss_newton import solve_elements
 from odered_cli.solvers.collocation.look_ahead import LAST_ERROR, far_end_influence, narrowest_last
 from odered_cli.solvers.collocation.refinement import refine
 from odered_cli.solvers.collocation.relaxation import relax_window
-from odered_cli.solvers.collocation.switches import align_switches, edge_margin
+from odered_cli.solvers.collocation.switches import align_switches, correct_motions, edge_margin
 from odered_cli.solvers.collocation.window import (
     Elements,
     Window,
@@ -46,7 +47,7 @@ def solve_window(solver: Solver, window: Window) -> bool:
         is_solved = solve_elements(solver, window, is_held, relax_window(solver, window))
         if not is_solved or length_of(solver) > longest_length(window):
             break
-        if solver.system.switches > 0 and align_switches(solver, window):
+        if solver.system.switches > 0 and _follow_switches(solver, window):
             continue
         is_last_coarse = _excuse_closure(solver, window, is_held)
         mark_missed_features(solver, window)
@@ -60,6 +61,12 @@ def solve_window(solver: Solver, window: Window) -> bool:
             break
     _restore(solver, window, saved)
     return False
+
+
+@kernel
+def _follow_switches(solver: Solver, window: Window) -> bool:
+    """Returns whether anything has changed. Each of these waits for a solution in which those before it hold."""
+    return align_switches(solver, window) or divide_at_echoes(solver, window) or correct_motions(solver, window)
 
 
 @kernel

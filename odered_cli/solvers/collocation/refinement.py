@@ -1,13 +1,12 @@
 """Choosing which of the elements that fall short to divide, and where."""
 
-import numpy as np
-
 from odered_cli.solvers.collocation.window import Window, begins_at_flip, length_of, longest_length, split_element
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.solver import Solver, shortest_step
 
 SPLIT_NEAR_WORST = 0.2  # an element that cannot hold the solution spoils its neighbours less than this
 SLIVER = 0.1  # of the width of a neighbour that falls short too
+LAYER_WIDTH = 40.0  # in runaway times, over which it fades below rounding
 SPILLED = 1e-4  # an element whose truncation is below this share of its error has that error from a neighbour
 
 
@@ -57,7 +56,7 @@ def _division(solver: Solver, window: Window, piece: int) -> float:
     element = piece - dense.count
     stop = dense.edges[piece + 1]
     if piece + 1 < dense.known and begins_at_flip(window, element + 1):
-        layer = -np.log(solver.control.rtol) / window.elements.runaway_rate[element]
+        layer = LAYER_WIDTH / window.elements.runaway_rate[element]
         if shortest_step(solver.control, stop) < layer < dense.widths[piece] / 2:
             return stop - layer
     return dense.edges[piece] + dense.widths[piece] / 2

@@ -1,5 +1,6 @@
 """Moving the window: accept its first element if the far end no longer matters to it, or else lengthen it."""
 
+from odered_cli.solvers.collocation.echoes import record_echoes
 from odered_cli.solvers.collocation.extension import add_element
 from odered_cli.solvers.collocation.instability import count_unseen_growth
 from odered_cli.solvers.collocation.look_ahead import (
@@ -9,6 +10,7 @@ from odered_cli.solvers.collocation.look_ahead import (
     holds_runaway,
 )
 from odered_cli.solvers.collocation.mesh import solve_window
+from odered_cli.solvers.collocation.moving_switches import error_of_motions
 from odered_cli.solvers.collocation.start import prepare
 from odered_cli.solvers.collocation.trial import MOST_SHRINK, feels_old_end, width_factor
 from odered_cli.solvers.collocation.window import (
@@ -65,6 +67,8 @@ def step(solver: Solver, window: Window) -> Outcome:
 @kernel
 def _accept(solver: Solver, window: Window) -> None:
     elements, dense = window.elements, solver.dense
+    solver.error_floor = max(solver.error_floor, error_of_motions(solver, window))
+    record_echoes(solver, window)
     dense.iterations[dense.count] = elements.corrections[0]
     if not solver.control.is_reference:
         count_unseen_growth(solver, window)
@@ -157,7 +161,7 @@ COLLOCATION = Method(
         / (VARIABLES_OF_OVERHEAD + system.variables + len(system.partials.slot) / ENTRIES_PER_VARIABLE)
     ),
     at_point=(),
-    at_points=("rights", "singular", "linearised"),
+    at_points=("rights", "singular", "linearised", "motions"),
     successors={},
     prepare=prepare,
     tentative_pieces=capacity_for,

@@ -4,6 +4,7 @@ import numpy as np
 
 from odered_cli.arrays import Vector
 from odered_cli.solvers.collocation.defects import GOOD_GUESS
+from odered_cli.solvers.collocation.moving_switches import may_move, motion_at, shortfall
 from odered_cli.solvers.collocation.window import (
     MOST_STRETCH,
     Elements,
@@ -69,18 +70,47 @@ def align_switches(solver: Solver, window: Window) -> bool:
 
 
 @kernel
-def _worthwhile_margin(solver: Solver, window: Window, piece: int, edge: int) -> float:
-    """For a flip in a piece, near the left edge of the piece `edge`.
-
-    A flip is known no better than the solution is, and that may still need a finer mesh or a longer window.
-    """
+def correct_motions(solver: Solver, window: Window) -> bool:
+    """Likewise for the edges' motions (see `moving_switches`), which answer a correction as the edges answer a move."""
     dense, elements = solver.dense, window.elements
-    guess = GOOD_GUESS if has_runaway(window, piece - dense.count) else 0.0
-    for later in range(edge, dense.known):
+    if not may_move(solver):
+        return False
+    earlier = elements.motion_misses[: length_of(solver)].copy()
+    elements.motion_misses[: length_of(solver)] = 0.0
+    has_changed = False
+    for piece in range(dense.count + 1, dense.known):
+        element = piece - dense.count
+        motion = motion_at(solver, window, piece)
+        misses = motion.changes - elements.motions[element]
+        enough = 1 + _uncertainty_at(solver, window, piece) / solver.control.rtol
+        if not begins_at_flip(window, element):
+            elements.motions[element] = 0.0
+        elif shortfall(solver, window, element, misses, motion.jump) > enough:
+            last = earlier[element]
+            if largest(last) > LEADING_MOVE * largest(earlier):
+                gain = elements.move_gain[element] * (last * last).sum() / (last * (last - misses)).sum()
+                elements.move_gain[element] = gain if 1 / WIDEST_GAIN < gain < WIDEST_GAIN else 1.0
+            elements.motions[element] += elements.move_gain[element] * misses
+            elements.motion_misses[element] = misses
+            has_changed = True
+    return has_changed
+
+
+@kernel
+def _worthwhile_margin(solver: Solver, window: Window, piece: int, edge: int) -> float:
+    """For a flip in a piece, near the left edge of the piece `edge`. It is known no better than the solution is."""
+    return edge_margin(solver, piece) + _uncertainty_at(solver, window, edge) * solver.dense.widths[piece]
+
+
+@kernel
+def _uncertainty_at(solver: Solver, window: Window, piece: int) -> float:
+    """The relative error on a left edge that a finer mesh or a longer window has yet to remove."""
+    dense, elements = solver.dense, window.elements
+    guess = GOOD_GUESS if has_runaway(window, min(piece, dense.known - 1) - dense.count) else 0.0
+    for later in range(piece, dense.known):
         guess *= np.exp(-elements.runaway_rate[later - dense.count] * dense.widths[later])
     worst = elements.error[: length_of(solver)].max()
-    unresolved = min(worst * solver.control.rtol, GOOD_GUESS) if worst > 1 else 0.0
-    return edge_margin(solver, piece) + max(guess, unresolved) * dense.widths[piece]
+    return max(guess, min(worst * solver.control.rtol, GOOD_GUESS) if worst > 1 else 0.0)
 
 
 @kernel

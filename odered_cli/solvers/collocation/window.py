@@ -47,6 +47,8 @@ class Elements(NamedTuple):
     last_move: Vector  # of its left edge toward a switch; see `switches`
     last_miss: Vector  # how far that switch's signal was from its level on the edge, before the move
     move_gain: Vector  # the move that reaches the flip, over the present distance to it
+    motions: Matrix  # of its left edge, in each direction of a variation; see `moving_switches`
+    motion_misses: Matrix  # by how much they were wrong, before they were last corrected
 
 
 @dataclass(slots=True)
@@ -103,6 +105,8 @@ def new_elements(system: System, rows: int, terms: int) -> Elements:
         last_move=np.empty(rows),
         last_miss=np.empty(rows),
         move_gain=np.empty(rows),
+        motions=np.zeros((rows, system.copies - 1)),
+        motion_misses=np.zeros((rows, system.copies - 1)),
     )
 
 
@@ -135,6 +139,8 @@ def copy_element(source: Elements, row: int, target: Elements, place: int) -> No
     target.last_move[place] = source.last_move[row]
     target.last_miss[place] = source.last_miss[row]
     target.move_gain[place] = source.move_gain[row]
+    target.motions[place] = source.motions[row]
+    target.motion_misses[place] = source.motion_misses[row]
 
 
 def new_window(solver: Solver) -> Window:
@@ -239,6 +245,7 @@ def split_element(solver: Solver, window: Window, piece: int, time: float) -> No
     dense.known += 1
     window.elements.is_weak[piece - dense.count : piece + 2 - dense.count] = False
     dense.edges[piece + 1] = time
+    window.elements.motions[piece + 1 - dense.count] = 0.0
     window.elements.last_move[: length_of(solver)] = 0.0  # the signals are about to change for another reason
     _refit(solver, window, piece, tops)
 
@@ -266,6 +273,7 @@ def move_edges(solver: Solver, window: Window, first: int, last: int, distance: 
 def _refit(solver: Solver, window: Window, first: int, tops: Array3) -> None:
     """After a change of edges, fits the pieces from `first` on to their reduced-order derivatives."""
     dense = solver.dense
+    window.elements.motion_misses[: length_of(solver)] = 0.0
     dense.widths[first : dense.known] = dense.edges[first + 1 : dense.known + 1] - dense.edges[first : dense.known]
     for piece in range(first, dense.known):
         if piece - first < len(tops):

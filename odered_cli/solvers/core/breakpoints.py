@@ -29,18 +29,32 @@ def same_time(t: float, time: float) -> float:
     return SAME_TIME * max(abs(t), abs(time))
 
 
+@inlined_kernel
+def smooth_order(shifts: int) -> int:
+    """A jump in this derivative, or in a higher one, is not followed."""
+    return SMOOTH if shifts <= FEW_DELAYS else SMOOTH_WITH_MANY
+
+
 @kernel
 def add_breakpoint(solver: Solver, time: float, order: float) -> None:
-    system, known = solver.system, solver.breakpoints
-    if system.history_orders == 0 or order >= (SMOOTH if len(system.delayed_times) <= FEW_DELAYS else SMOOTH_WITH_MANY):
-        return
-    if time <= known.times[known.count - 1]:
+    """For an equation with a history. The bands of its shifted times then end there."""
+    system = solver.system
+    is_followed = system.history_orders > 0 and order < smooth_order(len(system.delayed_times))
+    if is_followed and record_breakpoint(solver, time, order):
+        highs = solver.bands.high[system.first_shifted_time : system.first_shifted_time + system.equation_shifts]
+        highs[:] = np.minimum(highs, time)
+
+
+@kernel
+def record_breakpoint(solver: Solver, time: float, order: float) -> bool:
+    """Returns whether it is new. One that is no later than the last is merged with that."""
+    known = solver.breakpoints
+    if known.count > 0 and time <= known.times[known.count - 1]:
         known.orders[known.count - 1] = min(known.orders[known.count - 1], order)
-        return
+        return False
     known.times[known.count], known.orders[known.count] = time, order
     known.count += 1
-    highs = solver.bands.high[system.first_shifted_time : system.first_shifted_time + system.equation_shifts]
-    highs[:] = np.minimum(highs, time)
+    return True
 
 
 @kernel
@@ -53,11 +67,11 @@ def cross_breakpoint(solver: Solver, shift: int, side: float) -> float:
     bands.high[signal] = known.times[below + 1] if below + 1 < known.count else np.inf
     if not solver.system.shifts.is_neutral[shift]:
         return known.orders[passed] + 1
-    return _order_of_jump(solver, known.times[passed], max(known.orders[passed], 1.0))
+    return order_of_jump(solver, known.times[passed], max(known.orders[passed], 1.0))
 
 
 @kernel
-def _order_of_jump(solver: Solver, time: float, least: float) -> float:
+def order_of_jump(solver: Solver, time: float, least: float) -> float:
     """The lowest derivative that still jumps at a breakpoint. A neutral term passes a jump on unsmoothed, but damped.
 
     It is let go once the pieces' own errors could explain it: by Markov's inequality, an error of size e in a

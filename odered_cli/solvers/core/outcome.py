@@ -80,7 +80,8 @@ _REASONS = {
     Outcome.GRAZES: "the solution has no finite derivative there: it only grazes an event or a switch, a `set` has "
     "no slope, or a delay jumps with the past that it reads. End the run earlier, or change the values a little",
     Outcome.LAYER_MOVES: "the right side jumps at a switch that moves with a sensitivity or a tangent. A reduction "
-    "takes derivatives through that only where its fast time is negligible. Smooth it, as with tanh(x/width)",
+    "has no derivative there if two switches that coincide move apart, and takes none through a neutral delay, or in "
+    "a fast time below the rounding of t that moves the switch itself. Smooth it, as with tanh(x/width)",
     Outcome.OUTSIDE_TABLE: "a table is asked outside its range",
     Outcome.PAST_FORGOTTEN: "a delay jumped back beyond the stored past. The Python function solve() keeps all of it",
     Outcome.NO_SLOW_SOLUTION: "no regular reduction was found beyond this point: every continuation runs away or "

@@ -119,6 +119,20 @@ def _companion_eigenvalues(factors: Array4, real: Vector, imaginary: Vector) -> 
 
 
 @kernel
+def own_runaways(system: System, partials: Vector) -> Vector:
+    """How many runaways each variable's higher derivatives add; none if singular terms join the variables."""
+    counts = np.zeros(system.variables)
+    if system.coupling.largest_cluster > 1:
+        return counts
+    times = fast_times(system, partials)
+    each = len(times.real) // system.variables
+    for mode in range(len(times.real)):
+        if growth_sign(times.real[mode], times.imaginary[mode]) > 0:
+            counts[mode // each if each > 2 else mode % system.variables] += 1
+    return counts
+
+
+@kernel
 def own_fast_times(system: System, magnitudes: Vector) -> Vector:
     """Each variable's fast time by its own equation: 0 if it has no singular term, infinite if that cannot tell."""
     table, times = system.partials, np.zeros(system.variables)
