@@ -131,7 +131,10 @@ def _cause(run: Run, column: int) -> str:
             "by a deviation too small for double precision to follow"
         )
     if max(answer.error_floor, answer.start_floor) > max(FLOOR_SHARE * min(relative, FLOOR_SHARE), SLIGHT):
-        return "an asymptotic floor: the slow and fast modes come too close to define the reduction any better"
+        floor = "an asymptotic floor: the slow and fast modes come too close to define the reduction any better"
+        if answer.solver.system.switches or answer.solver.system.equation_has_features:
+            return f"{floor}, or a switch or a pulse just outside the run could not be followed"
+        return floor
     if estimate.distances[column] < MOSTLY_ROUNDING * estimate.rounding[column]:
         return "rounding error in double precision allows no more"
     if (
