@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from odered_cli.backends import llvm
-from odered_cli.problem.language.functions import FUNCTIONS, on_arrays
+from odered_cli.problem.language.functions import AIRY_TAIL, FUNCTIONS, on_arrays
 
 SYMBOL = "odered_{}"  # the C library has functions of some of these names, and its `gamma` is another one
 AIRY = ("airyai", "airyaiprime", "airybi", "airybiprime")  # in the order in which SciPy's `airy` gives them
@@ -18,7 +18,11 @@ def call(code: llvm.Code, name: str, operands: list[str]) -> str:
     if name in AIRY and _provided("airy", "airy", _AIRY_SIGNATURE):
         cells, symbol = [code.variable("double") for _ in AIRY], SYMBOL.format("airy")
         code.module.texts[symbol] = f"declare void @{symbol}(double, ptr, ptr, ptr, ptr) nounwind"
-        code.do(f"call void @{symbol}(double {operands[0]}, {', '.join(f'ptr {cell}' for cell in cells)})")
+        argument, tail = operands[0], llvm.double(AIRY_TAIL)
+        if name in AIRY[:2]:
+            is_far = code.value(f"fcmp ogt double {argument}, {tail}")
+            argument = code.value(f"select i1 {is_far}, double {tail}, double {argument}")
+        code.do(f"call void @{symbol}(double {argument}, {', '.join(f'ptr {cell}' for cell in cells)})")
         return code.value(f"load double, ptr {cells[AIRY.index(name)]}")
     own = FUNCTIONS[name].in_scipy
     if isinstance(own, str) and _provided(name, own, f"double ({'double, ' * len(operands)}int __pyx_skip_dispatch)"):

@@ -178,7 +178,7 @@ def as_float(number: Number) -> float:
 
 def is_normal(number: Number) -> bool:
     """Whether a double holds it to full precision."""
-    return sys.float_info.min <= abs(number) <= sys.float_info.max
+    return sys.float_info.min <= abs(as_float(number)) <= sys.float_info.max
 
 
 class Graph:

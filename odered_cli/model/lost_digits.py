@@ -11,10 +11,12 @@ side, and its distance from the answer then shows what the equation makes of tha
 """
 
 from collections.abc import Callable
+from functools import reduce
+from operator import mul
 from typing import NamedTuple
 
 from odered_cli.arrays import EPSILON
-from odered_cli.model.derivatives import slopes
+from odered_cli.model.derivatives import Factors, slope_factors
 from odered_cli.model.graph import REINDEXING, STEPWISE, Node, pass_over
 from odered_cli.model.ranges import greatest, least
 from odered_cli.problem.language.functions import FUNCTIONS
@@ -50,19 +52,19 @@ def _error(node: Node, of_operands: list[_Error]) -> _Error:
     errors = dict(zip(node.operands, of_operands, strict=True))
     arguments = node.operands[FUNCTIONS[operation].orders :] if operation in FUNCTIONS else node.operands
     arguments = arguments[:1] if operation == "pow" and not node.operands[1].varies else arguments
-    partials = slopes(node, arguments.__contains__)
+    partials = slope_factors(node, arguments.__contains__)
     source = _source(node, partials)
     # Distinct weights keep two sources from cancelling exactly.
     bound, signed = _size(source), source * (1 + node.rank % 3)
     for operand, slope in partials:
         bound += _passed_on(node, slope, errors[operand].bound)
-        signed += slope * errors[operand].signed
+        signed += reduce(mul, slope, errors[operand].signed)
     if operation == "mul":  # both factors may have been absorbed altogether
         bound += of_operands[0].bound * of_operands[1].bound
     return _Error(bound, signed)
 
 
-def _source(node: Node, partials: list[tuple[Node, Node]]) -> Node:
+def _source(node: Node, partials: list[tuple[Node, Factors]]) -> Node:
     """The operation's rounding where it absorbs an operand or cancels, and else 0."""
     graph = node.graph
     if node.operation in ("add", "sub"):
@@ -75,16 +77,16 @@ def _source(node: Node, partials: list[tuple[Node, Node]]) -> Node:
         return graph.zero
     source = graph.zero
     for operand, slope in partials:
-        effect = operand * slope
+        effect = reduce(mul, slope, operand)
         is_flat = least([_size(operand), WIDE_APART * _size(node) - _size(effect)])
         is_steep = least([_size(node), WIDE_APART * _size(effect) - _size(node), 1 / _size(effect)])  # and finite
         source += ROUNDING * (_where(is_flat, node) + _where(is_steep, effect))
     return source
 
 
-def _passed_on(node: Node, slope: Node, error: Node) -> Node:
+def _passed_on(node: Node, slope: Factors, error: Node) -> Node:
     """A root of something that has cancelled to 0 has an infinite slope, but no more than the root of the error."""
-    graph, by_slope = node.graph, _size(slope) * error
+    graph, by_slope = node.graph, reduce(mul, map(_size, slope), error)
     if node.operation in ("sqrt", "asin", "acos", "acosh") and error is not graph.zero:
         return least([by_slope, graph.sqrt(2 * error)])
     return by_slope

@@ -123,7 +123,7 @@ class Placement:
             return self.signed(node, 1) + self.lowering.time_origin
         if node.operation in ARITHMETIC and self._holds_time(node):
             return self.graph.like(node, [at if at.varies else self._nudged(at) for at in operands])
-        return multiplied_out(*operands) if node.operation == "pow" else None
+        return multiplied_out(operands[0], operands[1]) if node.operation == "pow" else None
 
     def _in_last_digit(self, node: Node, _: list[Node]) -> Node | None:
         """In cos(1.1*t) at t = 1e6, the rounding of 1.1 shifts the phase. The reference moves it, to measure that."""

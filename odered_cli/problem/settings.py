@@ -8,6 +8,7 @@ from odered_cli.problem import limits
 from odered_cli.problem.errors import Fault, InputError, Refusal
 from odered_cli.problem.keys import QUADRATURE, SECTION_OF_OPTION
 from odered_cli.problem.language.evaluation import Evaluator, MissingValue, finite
+from odered_cli.problem.language.refinement import Refiner
 from odered_cli.problem.language.spelling import split_column, split_subscript
 from odered_cli.problem.language.syntax import Node, Spread
 from odered_cli.problem.problem import METHODS, Problem, Settings
@@ -122,6 +123,8 @@ class _Run:
         self._method = str(self._given.get("method", problem.method)).lower()
         overrides = self._overrides(values)
         known = self.evaluator.values
+        formulas = {name: tree for name, tree in problem.constants.items() if name not in overrides}
+        self._refiner = Refiner(problem, formulas, known)
         for name, tree in problem.constants.items():
             value = overrides[name] if name in overrides else self._evaluate(tree, "parameters", name)
             if not math.isnan(value):
@@ -221,7 +224,10 @@ class _Run:
     def _evaluate(self, tree: Node, section: str, name: str) -> float:
         try:
             value = self.evaluator.value(tree)
-            return finite(tree, value) if isinstance(value, float) else value
+            if not isinstance(value, float):
+                return value
+            value = finite(tree, value)
+            return self._refiner.refined(tree, value) if section in ("parameters", "initial") else value
         except Refusal as refusal:
             line = self._problem.lines.get((section, name)) or self._problem.lines.get(("delays", name))
             self.faults.append(Fault(self._problem.source, line, f"in {quote(name)}, {refusal.cause}", refusal.fix))

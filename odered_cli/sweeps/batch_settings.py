@@ -1,7 +1,7 @@
 """The settings of many points at once, to the last digit as `resolve` gives each."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import reduce
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from odered_cli.problem.language import syntax as s
 from odered_cli.problem.language.dependencies import may_follow, nodes_behind
 from odered_cli.problem.language.evaluation import NO_ARGUMENTS
 from odered_cli.problem.language.functions import FLOATS
+from odered_cli.problem.language.refinement import Nudged
 from odered_cli.problem.language.traversal import children
 from odered_cli.problem.problem import Problem, Settings
 from odered_cli.problem.settings import given_options, resolve
@@ -60,7 +61,10 @@ class SettingsOfPoints:
         shared, count = self.shared, len(points)
         constants, initial = (np.tile(np.array(row, float), (count, 1)) for row in (shared.constants, shared.initial))
         many = ManySettings(constants, initial, np.full(count, shared.end), np.ones(count, bool))
-        (self._evaluate if self._is_on_arrays else self._resolve_each)(points, many)
+        if self._is_on_arrays:
+            self._evaluate(points, many)
+        else:
+            self._resolve_each(points, many, range(count))
         many.is_usual[np.sign(many.ends - shared.start) != np.sign(shared.end - shared.start)] = False
         return many
 
@@ -76,8 +80,16 @@ class SettingsOfPoints:
         known |= dict(zip(problem.constants, shared.constants, strict=True))
         known |= {name: values for name, values in varied.items() if name in problem.constants}
 
+        loses_digits = np.zeros(len(points), bool)
+        nudged = _NudgedArrays(problem)
+        nudged.values = known
+        nudged.formulas = {
+            name: tree for name, tree in problem.constants.items() if name not in varied and name not in self._fixed
+        }
+
         def checked(tree: s.Node) -> Any:
             many.is_usual[:] &= np.isfinite(values := evaluator.value(tree))
+            loses_digits[:] |= nudged.loses_digits(tree, values)
             return values
 
         for place, name in enumerate(problem.constants):
@@ -94,10 +106,12 @@ class SettingsOfPoints:
         many.ends[:] = numbers["to"]
         span, every = np.abs(many.ends - shared.start), np.inf if numbers["every"] is None else numbers["every"]
         many.is_usual[:] &= np.isfinite(span) & (every > 0) & (every >= span / limits.ROWS)
+        self._resolve_each(points, many, np.flatnonzero(loses_digits & many.is_usual).tolist())
 
-    def _resolve_each(self, points: Array, many: ManySettings) -> None:
-        """For loops and integrals, which cost more than the calls do."""
-        for row, point in enumerate(points.tolist()):
+    def _resolve_each(self, points: Array, many: ManySettings, rows: Iterable[int]) -> None:
+        """For loops and integrals, which cost more than the calls do, and for formulas that must be refined."""
+        for row in rows:
+            point = points[row].tolist()
             values = {**self._fixed, **{name: point[place] for name, place in self._varied.items()}}
             try:
                 own = resolve(self._problem, values, **self._options)
@@ -135,6 +149,10 @@ class _ArrayEvaluator(LoopEvaluator):
                 function = self._functions[name]
                 return self.value(function.body, dict(zip(function.arguments, parts, strict=True)))
         return self._of_loop(node, parts)
+
+
+class _NudgedArrays(Nudged, _ArrayEvaluator):
+    pass
 
 
 def _at_each(function: Callable[..., float], parts: list[Any]) -> Array:

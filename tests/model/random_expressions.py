@@ -52,6 +52,8 @@ class Jet(NamedTuple):
 
 def drawn(random, depth, is_complex):
     """A tree of tuples. Its few leaves make like terms and equal factors common."""
+    if random.random() < 0.1:
+        return ("neg", drawn(random, depth, is_complex))
     if depth == 0:
         name = random.choice(NAMES)
         return ("complex", name, random.choice([*NAMES, "0"])) if is_complex and random.random() < 0.7 else name

@@ -59,9 +59,6 @@ def test_a_derived_column_is_delivered(problem, extra, options, column, exact, b
     [
         ("1/sqrt(1 - (1e-9*x)^2) - 1", lambda t: 0.5e-18 * cos(t) ** 2),
         ("x*(1/sqrt(1 - v^2) - 1)", lambda t: 0.5e-12 * cos(t)),
-        ("x*g", lambda t: 0.5e-12 * cos(t)),
-        ("x*twice", lambda t: 1e-12 * cos(t)),
-        ("x*square", lambda t: 1e-12 * cos(t)),
         ("x*(cos(1e-6) - 1)", lambda t: -0.5e-12 * cos(t)),
         ("sqrt(1 - cos(1e-9*x))", lambda t: 1e-9 * abs(cos(t)) / sqrt(2)),
         ("1/(cos(1e-7*(2 + x)) - 1)", lambda t: -2e14 / (2 + cos(t)) ** 2),
@@ -76,15 +73,22 @@ def test_rounding_that_both_passes_share_is_counted(output, exact):
     assert " in y, " in report["derived_verdict"]
 
 
+@pytest.mark.parametrize(("name", "size"), [("g", 0.5e-12), ("twice", 1e-12), ("square", 1e-12)])
+def test_an_output_of_a_parameter_that_cancels_is_delivered(name, size):
+    solution = solved(*SPRING, 10, f"{CANCELLING}\noutputs: {{y: x*{name}}}")
+    assert solution.report["derived_tolerance_met"] is True
+    assert error_of(solution, "y", lambda t: size * cos(t)) <= 1e-10 * size
+
+
 @pytest.mark.parametrize("given", [{"g": 1e-12}, {"v": 0.6}])
 def test_a_parameter_that_has_lost_no_digits_is_not_blamed(given):
     solution = solved(*SPRING, 10, CANCELLING + "\noutputs: {y: x*twice}", parameters=given)
     assert solution.report["derived_tolerance_met"] is True
 
 
-def test_an_events_time_counts_the_rounding_of_its_parameters():
+def test_an_events_time_is_right_though_its_parameter_cancels():
     (time,), (error,) = times_and_errors(solved("x' = 1e-12", "x: 0", 1, CANCELLING + "\nevents: {equal: x - g}"))
-    assert 1e-5 < abs(time - 0.5) <= error < 1e-2
+    assert abs(time - (0.5 + 0.375e-12)) <= error < 1e-10
 
 
 def test_each_entry_of_an_array_has_its_own_bound():

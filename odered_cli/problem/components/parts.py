@@ -73,7 +73,7 @@ def rational(tree: s.Node, pi: Fraction | None = None) -> Fraction | None:
         case s.Reciprocal(operand) if inner := rational(operand, pi):
             return 1 / inner
         case s.Product(factors):
-            values = [value for factor in factors if (value := rational(factor, pi)) is not None]
+            values = [own for factor in factors if (own := rational(factor, pi)) is not None]
             return math.prod(values, start=Fraction(1)) if len(values) == len(factors) else None
     return None
 

@@ -80,7 +80,7 @@ class Products:
         if not (a.shape or a.is_complex):
             return made_of([a], (), lambda loop, _: Parts(call("abs", a.entry(loop, ()).re)))
         if len(a.shape) <= 1 and all(length and length <= SHORT_AXIS for length in a.shape):
-            places = [(k,) for length in a.shape for k in range(length or 0)] or [()]
+            places: list[At] = [(k,) for length in a.shape for k in range(length or 0)] or [()]
             size = made_of([a], (), lambda loop, _: Parts(size_of(a.entry(loop, at) for at in places)))
             return size._replace(is_complex=False)
         squares = self._summed(tree, a.shape, lambda loop, _, k: Parts(squared_size(a.entry(loop, k))))

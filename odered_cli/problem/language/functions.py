@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 Formula = Callable[..., Any]
 HALF = Fraction(1, 2)
+AIRY_TAIL = 1e3  # Ai and its slope have underflowed here, and far beyond it SciPy gives NaN
 
 
 class Builtin(NamedTuple):
@@ -54,6 +55,10 @@ def _gamma_span(m: Any, *arguments: Any) -> Any:
     return m.select(x, m.abs(m.sin(m.pi * x)) / m.pi, 0, x)
 
 
+def _decaying_airy(special: Any, x: Any) -> Any:
+    return special.airy(on_arrays().minimum(x, AIRY_TAIL))
+
+
 def _lambertw(special: Any, x: Any) -> Any:
     """The principal branch, where it is real."""
     value = special.lambertw(x)
@@ -74,8 +79,12 @@ SPECIAL_FUNCTIONS = {
     ),
     "besseli": _special("iv", lambda m, _, n, x: (m.besseli(n - 1, x) + m.besseli(n + 1, x)) / 2, 1, turns=(0,)),
     "besselk": _special("kv", lambda m, _, n, x: -(m.besselk(n - 1, x) + m.besselk(n + 1, x)) / 2, 1, turns=(0,)),
-    "airyai": _special(lambda special, x: special.airy(x)[0], lambda m, _, x: m.airyaiprime(x), span=_airy_span),
-    "airyaiprime": _special(lambda special, x: special.airy(x)[1], lambda m, _, x: x * m.airyai(x), span=_airy_span),
+    "airyai": _special(
+        lambda special, x: _decaying_airy(special, x)[0], lambda m, _, x: m.airyaiprime(x), span=_airy_span
+    ),
+    "airyaiprime": _special(
+        lambda special, x: _decaying_airy(special, x)[1], lambda m, _, x: x * m.airyai(x), span=_airy_span
+    ),
     "airybi": _special(lambda special, x: special.airy(x)[2], lambda m, _, x: m.airybiprime(x), span=_airy_span),
     "airybiprime": _special(lambda special, x: special.airy(x)[3], lambda m, _, x: x * m.airybi(x), span=_airy_span),
     "gamma": _special("gamma", lambda m, y, x: y * m.polygamma(0, x), span=_gamma_span),
