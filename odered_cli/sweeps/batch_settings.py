@@ -82,10 +82,8 @@ class SettingsOfPoints:
 
         loses_digits = np.zeros(len(points), bool)
         nudged = _NudgedArrays(problem)
-        nudged.values = known
-        nudged.formulas = {
-            name: tree for name, tree in problem.constants.items() if name not in varied and name not in self._fixed
-        }
+        given = {*varied, *self._fixed}
+        nudged.follow({name: tree for name, tree in problem.constants.items() if name not in given}, known)
 
         def checked(tree: s.Node) -> Any:
             many.is_usual[:] &= np.isfinite(values := evaluator.value(tree))

@@ -28,16 +28,24 @@ class _NotPlain(Exception):
     """The tree holds an integral, a table or a loop."""
 
 
+NO_PRECISE_VALUE = (_NotPlain, ArithmeticError, TypeError, ValueError)  # mpmath raises the last two off its reals
+
+
 class Nudged(Evaluator):
     """Moves each value that may have been rounded. The constants in `formulas` are worked out again from them."""
 
-    formulas: Mapping[str, s.Node]
-    _count = 0
+    def follow(self, formulas: Mapping[str, s.Node], values: dict[str, Any]) -> None:
+        """Call it once, before any evaluation. `values` may still be growing."""
+        self.values = values
+        self._formulas = formulas
+        self._waiting = iter(formulas.items())
+        self._moved: dict[str, Any] = {}
+        self._count = 0
 
     def loses_digits(self, tree: s.Node, value: Any) -> Any:
         try:
             moved = self.value(tree)
-        except (_NotPlain, KeyError):  # the latter for a constant with a fault of its own
+        except _NotPlain:
             return False
         except Refusal:  # it lies within rounding of the end of a domain
             return True
@@ -52,14 +60,19 @@ class Nudged(Evaluator):
         return result * (1 + self._next_nudge())
 
     def _named(self, name: str) -> Any:
-        moved = self.__dict__.setdefault("_moved", {})
-        if name not in moved and (tree := self.formulas.get(name, self._definitions.get(name))):
+        if name in self._definitions and name not in self._moved:
             with suppress(_NotPlain):
-                moved[name] = self.value(tree)
-        if name not in moved:
-            given = self.values[name] if name in self.values else self.value(self._definitions[name])
-            moved[name] = given * (1 + self._next_nudge() * (given % 1 != 0))
-        return moved[name]
+                self._moved[name] = self.value(self._definitions[name])
+        while name in self._formulas and name not in self._moved:  # in the file's order, so a chain needs no recursion
+            own, tree = next(self._waiting)
+            self._moved[own] = self._given(own)
+            with suppress(_NotPlain, Refusal):
+                self._moved[own] = self.value(tree)
+        return self._moved[name] if name in self._moved else self._given(name)
+
+    def _given(self, name: str) -> Any:
+        value = self.values.get(name, math.nan)
+        return value * (1 + self._next_nudge() * (value % 1 != 0))
 
     def _next_nudge(self) -> float:
         self._count += 1
@@ -74,8 +87,8 @@ class Refiner:
         self._formulas = formulas
         self._values = values
         self._nudged = Nudged(problem.definitions, problem.functions)
-        self._nudged.formulas = formulas
-        self._nudged.values = values
+        self._nudged.follow(formulas, values)
+        self._waiting = iter(formulas.items())
         self._precise: dict[str, Any] = {}
 
     def refined(self, tree: s.Node, value: float) -> float:
@@ -85,7 +98,7 @@ class Refiner:
         import mpmath  # slow to import, and seldom needed
 
         # A formula that has a value only by the grace of rounding keeps that value.
-        with mpmath.workdps(DIGITS), suppress(_NotPlain, KeyError, ArithmeticError, TypeError, ValueError):
+        with mpmath.workdps(DIGITS), suppress(*NO_PRECISE_VALUE):
             if math.isfinite(precise := float(self._in_mpmath(_Mpmath(mpmath), tree, {}))):
                 return precise + 0.0
         return value
@@ -122,12 +135,20 @@ class Refiner:
         raise _NotPlain
 
     def _named(self, m: "_Mpmath", name: str) -> Any:
-        if name not in self._precise and (tree := self._formulas.get(name, self._problem.definitions.get(name))):
+        if name in self._problem.definitions and name not in self._precise:
             with suppress(_NotPlain):
-                self._precise[name] = self._in_mpmath(m, tree, {})
-        if name in self._precise:
-            return self._precise[name]
-        return m.number(Fraction(repr(float(self._values[name]))))  # the shortest decimal is what a caller typed
+                self._precise[name] = self._in_mpmath(m, self._problem.definitions[name], {})
+        while name in self._formulas and name not in self._precise:
+            own, tree = next(self._waiting)
+            self._precise[own] = self._given(m, own)
+            with suppress(*NO_PRECISE_VALUE):
+                self._precise[own] = self._in_mpmath(m, tree, {})
+        return self._precise[name] if name in self._precise else self._given(m, name)
+
+    def _given(self, m: "_Mpmath", name: str) -> Any:
+        """The shortest decimal of a double is what a caller typed."""
+        value = self._values.get(name, math.nan)
+        return m.number(Fraction(repr(float(value)))) if math.isfinite(value) else value
 
 
 class _Mpmath:
