@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from odered_cli import loads, solve
 from tests.support import assert_delivers, solved
 
 both_methods = pytest.mark.parametrize("method", ["auto", "collocation"])
@@ -67,6 +68,20 @@ def test_a_slow_passage_through_a_hopf_point(end, is_met):
     equations = "x' = 1e4*((t - x^2 - y^2)*x - y) + 1; y' = 1e4*((t - x^2 - y^2)*y + x)"
     report = solved(equations, "x: 0, y: 0", end, start=-1, backend="compiled").report
     assert report["tolerance_met"] is is_met
+
+
+def test_a_runaway_that_is_a_straight_line_is_not_taken_for_the_reduction():
+    """In v, the runaway of x = sinh(v) is linear in t, and the kick tempts the window onto it."""
+    equation = "x' = -x + 0.0163*x'' + 833*exp(-((t - 1.86)/5.86e-5)^2)"
+    text = f'variables: [v]\ndefinitions: {{x: 2.42*sinh(v)}}\nequations: ["{equation}"]\n'
+    solution = solve(loads(text + "initial: {v: 0.4}\ntime: {to: 3.32}"), rtol=1e-7, backend="compiled")
+    assert not solution.report["tolerance_met"] or abs(solution(3.32)[0]) < 0.4
+
+
+def test_a_stiff_reference_is_not_held_back_by_its_disturbance():
+    equation = "x' = -2.67e7*(x - sin((t - 83000)/1.01 + 1)) + cos((t - 83000)/1.01 + 1)/1.01"
+    solution = solved(equation, "x: sin(1)", 83008, start=83000, rtol=1e-5, max_steps=2000, backend="compiled")
+    assert_delivers(solution, lambda t: np.sin((t - 83000) / 1.01 + 1))
 
 
 def test_an_unstable_variable_that_is_exactly_zero_stays_so(backend):

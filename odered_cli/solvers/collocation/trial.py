@@ -26,6 +26,7 @@ from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.shifts import unlocked_slots
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import evaluate, largest, values_of
+from odered_cli.solvers.modes.time_scales import fast_modes
 
 TARGET_ERROR = 0.007  # the error is so steep in the width that aiming low costs little, and a second attempt much
 MOST_SHRINK, MOST_GROWTH = 0.25, 2.5
@@ -79,7 +80,7 @@ def _verdict(solver: Solver, window: Window, piece: int) -> Trial:
     """On an element that has been solved and measured."""
     elements, element = window.elements, piece - solver.dense.count
     is_finite = largest(solver.dense.states[piece + 1]) < np.inf
-    if elements.corrections[element] == FAILED:
+    if elements.corrections[element] == FAILED or _has_left_on_a_runaway(solver, window, piece):
         return Trial(False, False, is_finite, MOST_SHRINK, False)
     # With a runaway this is only a first guess, and its defect is the business of the whole window's solve.
     is_guess = has_runaway(window, element) and elements.error[element] * solver.control.rtol <= GOOD_GUESS
@@ -96,6 +97,30 @@ def _verdict(solver: Solver, window: Window, piece: int) -> Trial:
     if share < 1:
         return Trial(False, True, is_finite, share, False)
     return Trial(True, True, is_finite, width_factor(window, elements.truncation[element]), False)
+
+
+@kernel
+def _has_left_on_a_runaway(solver: Solver, window: Window, piece: int) -> bool:
+    """Whether the runaway of the element before has turned into a decaying mode by way of a rate of zero.
+
+    No reduction passes such a point, since the mode is slow there. But in some variables a runaway is a straight line,
+    such as the logarithm of a growing one, and a polynomial follows that with ease. A singular term that only changes
+    sign takes the rate through infinity instead, and so has its shortest fast times at the change.
+    """
+    elements, element = window.elements, piece - solver.dense.count
+    if element == 0 or not (has_runaway(window, element - 1) and elements.needs_past[element]):
+        return False
+    if has_runaway(window, element) or elements.needs_past[element - 1]:
+        return False
+    point = linearise(solver, window, piece - 1, piece)
+    usual = min(elements.fast_time[element - 1], elements.fast_time[element])
+    before = np.inf  # if the runaway is gone at the first node, solving the window has carried the element across
+    for node in range(len(window.basis.fractions) // 2, len(point.nodes.times)):
+        fast = fast_modes(solver.system, point.partials[:, node].copy(), point.nodes.offsets[:, node : node + 1])
+        if fast.runaway_rate == np.inf:
+            return bool((before == np.inf or min(before, fast.time) > usual) and not fast.oscillates)
+        before = fast.time
+    return False
 
 
 @kernel

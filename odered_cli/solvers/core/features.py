@@ -93,7 +93,8 @@ def _new_search(solver: Solver, piece: int, stop: float, allowed: Vector, nodes:
     whole = stretch_of(solver, piece, start, stop, system.equation_shifts)
     slot_errors = np.zeros(system.slot_count)
     for slot in range(system.equation_slots):
-        slot_errors[slot] = (solver.control.rtol + NOISE_MARGIN) * largest(whole.slots[slot])
+        values = whole.slots[slot]  # a distant zero makes the polynomial no worse, except by rounding
+        slot_errors[slot] = solver.control.rtol * (values.max() - values.min()) + NOISE_MARGIN * largest(values)
     known = np.zeros((count, len(nodes)))
     if len(nodes) > 0:
         known[:] = _defects(solver, piece, nodes, all_slots(solver, nodes, piece, piece), slot_errors).values

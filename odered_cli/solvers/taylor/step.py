@@ -29,7 +29,7 @@ MOST_GROWTH = 100.0
 MOST_SHRINK = 0.5  # below this, the columns' sizes were taken over too long a time, and the step starts again
 SLOPE_MISMATCH = 1e3  # in tolerances, over one step; an honest series shows about DEGREE
 STIFF_FALL = 1e3  # from the middle coefficient to the last; a resolved solution's fall is 1e4 or more
-# A resolved solution falls by the root of the tolerance. Noise keeps a stiff mode alive, and lets it fall by this power.
+# A resolved solution falls by the root of the tolerance. Noise keeps a stiff mode alive, and leaves it this power.
 NOISY_STIFF_FALL = 0.4
 STIFF_STEPS = 30
 STEPS_PER_TURN = 200.0
