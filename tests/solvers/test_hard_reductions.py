@@ -117,6 +117,25 @@ def test_a_second_difference_whose_fast_modes_never_fade(r):
     assert_delivers(solution, slow_pair_of(lambda s: (np.expm1(-r * s) / r) ** 2 + 1))
 
 
+def test_the_reference_of_a_neutral_reduction_is_better_than_the_answer():
+    """Its residual's rounding is about 1e-11. If a series' tail may be as large, a verdict hangs on the last digit."""
+    text = "variables: [x]\nparameters: {r: 1}\nequations:\n  - (x - 2*x(t - r) + x(t - 2*r))/r^2 = -x\n"
+    problem = loads(text + "order: {x: 2}\ninitial: {x: 1, x': 0}\ntime: {to: 5}")
+    times = np.linspace(0, 5, 501)
+    for r in np.linspace(0.35, 0.5, 16):
+        solution = solve(problem, parameters={"r": r}, backend="compiled", max_steps=100)
+        exact = slow_pair_of(lambda s, r=r: (np.expm1(-r * s) / r) ** 2 + 1)
+        assert_delivers(solution, exact)
+        assert solution.report["error_estimate"]["x"] < 2 * np.abs(solution(times)[:, 0] - exact(times)).max() + 1e-12
+
+
+def test_a_shift_in_one_equation_loosens_no_other():
+    """The pulse is so narrow that the rounding of t counts in it. It must not count twice."""
+    pulse = "(1 + ((t - 1.3)/6e-7)^8)^(-1 - 1/8)/6e-7"
+    solution = solved(f"x' = -x(t - 1e-10) + 0.02*x''; w' = {pulse}", "x: 1, w: 1", 2, rtol=1e-6, backend="compiled")
+    assert solution.report["tolerance_met"] and solution(2)[1] == pytest.approx(3, rel=1e-6)
+
+
 @pytest.mark.parametrize(
     ("equation", "start", "exact"),
     [

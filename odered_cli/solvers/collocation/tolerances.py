@@ -9,6 +9,7 @@ nothing. So a size is also borrowed from later elements and from whatever drives
 import numpy as np
 
 from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
+from odered_cli.model.tables import UNSHIFTED
 from odered_cli.solvers.collocation.linearise import Linearisation, on_piece
 from odered_cli.solvers.collocation.window import Window
 from odered_cli.solvers.core.coupling import FEW_VARIABLES
@@ -38,11 +39,11 @@ def allow_errors(solver: Solver, window: Window, point: Linearisation) -> None:
         later *= np.exp(-rate * width)
         if dense.edges[piece + 1] > control.end:  # what lies past the end sets a scale only through a runaway
             later *= np.exp(-min(elements.runaway_rate[element] * width, LONGEST_FADE))
-        # A shifted value is read at a time that is itself rounded.
-        epsilon = EPSILON * (1.0 + (abs(dense.edges[piece]) / width if system.equation_shifts > 0 else 0.0))
-        epsilon *= _magnification(solver)
         for variable in range(system.variables):
-            floors[variable] = epsilon * largest(noise[variable])
+            floors[variable] = largest(noise[variable])
+        if system.equation_shifts > 0:
+            _add_shifts_rounding(solver, point, piece, floors)
+        floors *= EPSILON * _magnification(solver)
         allow_by_sizes(solver, window, piece, floors, later)
         _borrow_from_drivers(system, allowed, point.magnitudes[piece - nodes.first], FROM_DRIVER * memory)
         if per_copy(system) > FEW_VARIABLES and rate > 0:
@@ -52,6 +53,17 @@ def allow_errors(solver: Solver, window: Window, point: Linearisation) -> None:
         allowed += TINY
         if system.copies > 1:
             _borrow_within_copies(system, elements.allowed[element : element + 1])
+
+
+@kernel
+def _add_shifts_rounding(solver: Solver, point: Linearisation, piece: int, floors: Vector) -> None:
+    """In epsilons. A shifted value is read at a rounded time, and is taken to change by its size over the element."""
+    table, slots = solver.system.partials, on_piece(point.nodes.slots, point.nodes, piece)
+    magnitudes = point.magnitudes[piece - point.nodes.first]
+    lateness = abs(solver.dense.edges[piece]) / solver.dense.widths[piece]
+    for entry in range(len(magnitudes)):
+        if table.shift[entry] != UNSHIFTED:
+            floors[table.equation[entry]] += lateness * magnitudes[entry] * largest(slots[table.slot[entry]])
 
 
 @kernel
