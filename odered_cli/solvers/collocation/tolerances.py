@@ -11,6 +11,7 @@ import numpy as np
 from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
 from odered_cli.model.tables import UNSHIFTED
 from odered_cli.solvers.collocation.linearise import Linearisation, on_piece
+from odered_cli.solvers.collocation.look_ahead import LAST_WIDTH
 from odered_cli.solvers.collocation.window import Window
 from odered_cli.solvers.core.coupling import FEW_VARIABLES
 from odered_cli.solvers.core.kernel import kernel
@@ -45,6 +46,8 @@ def allow_errors(solver: Solver, window: Window, point: Linearisation) -> None:
             _add_shifts_rounding(solver, point, piece, floors)
         floors *= EPSILON * _magnification(solver)
         allow_by_sizes(solver, window, piece, floors, later)
+        if element > 0 and _inherits_defect(solver, window, piece):
+            allowed[:] = np.maximum(allowed, elements.allowed[element - 1])
         _borrow_from_drivers(system, allowed, point.magnitudes[piece - nodes.first], FROM_DRIVER * memory)
         if per_copy(system) > FEW_VARIABLES and rate > 0:
             eventual = allowed * FROM_AFAR
@@ -71,6 +74,16 @@ def _magnification(solver: Solver) -> float:
     """Of rounding error, where a reduction's neutral term reads a top derivative off a series (Markov's inequality)."""
     is_neutral = solver.system.history_orders == 0 and solver.system.shifts.is_neutral.any()
     return float(solver.dense.series.shape[2] ** 2) if is_neutral else 1.0
+
+
+@kernel
+def _inherits_defect(solver: Solver, window: Window, piece: int) -> bool:
+    """A neutral term hands on the error of the element before, as a defect that no narrower element removes.
+
+    Below a few delays an element must not narrow for that, since it would pick up fast modes that may never fade.
+    """
+    delay = window.elements.delay[piece - solver.dense.count]
+    return bool(_magnification(solver) > 1 and solver.dense.widths[piece] < LAST_WIDTH * delay)
 
 
 @kernel
