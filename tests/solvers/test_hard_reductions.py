@@ -117,16 +117,34 @@ def test_a_second_difference_whose_fast_modes_never_fade(r):
     assert_delivers(solution, slow_pair_of(lambda s: (np.expm1(-r * s) / r) ** 2 + 1))
 
 
+SECOND_DIFFERENCE = """
+variables: [x]
+parameters: {r: 1}
+equations:
+  - (x - 2*x(t - r) + x(t - 2*r))/r^2 = -x
+order: {x: 2}
+initial: {x: 1, x': 0}
+time: {to: 5}
+"""
+
+
 def test_the_reference_of_a_neutral_reduction_is_better_than_the_answer():
     """Its residual's rounding is about 1e-11. If a series' tail may be as large, a verdict hangs on the last digit."""
-    text = "variables: [x]\nparameters: {r: 1}\nequations:\n  - (x - 2*x(t - r) + x(t - 2*r))/r^2 = -x\n"
-    problem = loads(text + "order: {x: 2}\ninitial: {x: 1, x': 0}\ntime: {to: 5}")
+    problem = loads(SECOND_DIFFERENCE)
     times = np.linspace(0, 5, 501)
     for r in np.linspace(0.35, 0.5, 16):
         solution = solve(problem, parameters={"r": r}, backend="compiled", max_steps=100)
         exact = slow_pair_of(lambda s, r=r: (np.expm1(-r * s) / r) ** 2 + 1)
         assert_delivers(solution, exact)
         assert solution.report["error_estimate"]["x"] < 2 * np.abs(solution(times)[:, 0] - exact(times)).max() + 1e-12
+
+
+def test_a_neutral_reduction_does_not_narrow_for_the_error_that_it_inherits():
+    """This tolerance is about all that rounding allows, and need not be met. The run must still reach its end."""
+    problem = loads(SECOND_DIFFERENCE)
+    for r in np.linspace(0.36, 0.44, 9):
+        solution = solve(problem, parameters={"r": r}, backend="compiled", rtol=1e-11, max_steps=100)
+        assert solution.success and solution.report["error_estimate"]["x"] < 1e-10
 
 
 def test_a_shift_in_one_equation_loosens_no_other():
