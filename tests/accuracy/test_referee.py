@@ -13,7 +13,7 @@ from benchmarks.referee import changes, identities, known
 from benchmarks.referee.__main__ import main
 from benchmarks.referee.case import Derived, mp, rewritten, spelt
 from benchmarks.referee.drawing import drawn
-from benchmarks.referee.judging import Judgement, Verdict, judge, judge_answer
+from benchmarks.referee.judging import SILENTLY_WRONG, Judgement, Verdict, judge, judge_answer
 from benchmarks.referee.shapes import random_shape
 from benchmarks.referee.workers import results
 from odered_cli import loads
@@ -153,3 +153,11 @@ def test_a_problem_is_printed_by_its_number():
     text = CliRunner().invoke(main, ["--seed", "3", "--show", "7"]).output
     assert text == drawn(3, 7).text != drawn(4, 7).text
     assert loads(text).state_names == tuple(drawn(3, 7).columns)
+
+
+def test_no_disguised_problem_is_silently_wrong_and_nearly_all_within_reach_are_delivered():
+    cases = [drawn(0, number) for number in range(60)]
+    judgements = [judge(case) for case in cases]
+    assert not {number: found for number, found in enumerate(judgements) if found.verdict in SILENTLY_WRONG}
+    verdicts = [found.verdict for found, case in zip(judgements, cases, strict=True) if case.is_within_reach]
+    assert verdicts.count(Verdict.DELIVERED) >= 0.9 * len(verdicts) >= 30
