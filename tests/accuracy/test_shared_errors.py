@@ -70,6 +70,23 @@ def test_a_slow_passage_through_a_hopf_point(end, is_met):
     assert report["tolerance_met"] is is_met
 
 
+@both_methods
+@pytest.mark.parametrize(
+    ("equation", "extra", "end", "at_end"),
+    [
+        ("x' = 50*(exp(-((t - 1)/0.001)^2)/0.001/sqrt(pi) - 1)*(x - 1)", "", 1.01, 1 + np.exp(-0.5)),
+        ("x' = 100*(t - 1)*(x(t - 1e-9) - 1)", "history: {x: 2}", 2, 2),
+        ("x' = 200*(t - 1)*abs(x - 1)", "", 2, 2),
+        ("x' = 200*(t - 1)*max(x - 1, 0)", "", 2, 2),
+    ],
+)
+def test_a_deviation_below_the_last_digit_that_grows_back_is_owned_up_to(method, equation, extra, end, at_end):
+    solution = solved(equation, "x: 2", end, extra, backend="compiled", method=method, rtol=1e-6)
+    report = solution.report
+    assert report["tolerance_met"] is False
+    assert abs(solution(end)[0] - at_end) <= 3 * report["error_estimate"]["x"]
+
+
 def test_a_runaway_that_is_a_straight_line_is_not_taken_for_the_reduction():
     """In v, the runaway of x = sinh(v) is linear in t, and the kick tempts the window onto it."""
     equation = "x' = -x + 0.0163*x'' + 833*exp(-((t - 1.86)/5.86e-5)^2)"

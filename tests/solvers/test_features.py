@@ -73,6 +73,18 @@ def test_a_pulse_in_a_history_or_a_delay_is_found(backend):
     assert solution(1.0)[0] == pytest.approx(1 + 1e-4 * beta(0.5, 6.5), abs=2e-10)
 
 
+@pytest.mark.parametrize("width", [1e-3, 1e-5, 1e-8])
+def test_a_narrow_branch_is_not_read_off_a_long_step(backend, width):
+    solution = solved(f"x' = max(0, 1 - ((t - 3.137)/{width})^2)/{width}", "x: 1", 7, backend=backend, rtol=1e-6)
+    assert solution.report["tolerance_met"] and solution(7.0)[0] == pytest.approx(7 / 3, rel=1e-6)
+
+
+def test_a_barrier_is_found_far_from_the_variables_zero():
+    equations = "x' = 1; y' = 1 + 1e3/hypot((x - 1e7 - 6.283)/1e-3, 1)^14"
+    solution = solved(equations, "x: 1e7, y: 0", 10, backend="compiled", rtol=1e-4)
+    assert solution(10.0)[1] == pytest.approx(10 + beta(0.5, 6.5), rel=1e-4)
+
+
 def test_an_event_on_a_pulse_is_found(backend):
     events = "events: {flash: {when: '1/hypot((t - 6.283)/1e-6, 1)^14 - 2^-7'}}"
     found = solved("x' = 1", "x: 0", 10, events, backend=backend).report["events"]

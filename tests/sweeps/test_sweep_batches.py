@@ -171,7 +171,9 @@ def test_estimates_in_batches_are_those_of_single_runs(name, solved_alone, monke
 
 
 def test_a_point_that_falls_short_in_a_batch_is_tightened(solved_alone):
-    text = text_of("x'' = x + (x - exp(-t))^2 + 0*abs(t)", "initial: {x: 1, x': -1}", "a")  # any error grows as exp(t)
+    text = text_of(
+        "x'' = x + (x - exp(-t))^2 + step(t - 99)", "initial: {x: 1, x': -1}", "a"
+    )  # any error grows as exp(t)
     table = swept(text, [1, 14], estimate=True, rtol=1e-6)
     assert solved_alone == [14] and table["x"] == pytest.approx(np.exp([-1, -14]), abs=1e-6)
 

@@ -9,15 +9,15 @@ modes are integrated, and a deviation too small for the reference to see, grown 
 import numpy as np
 
 from odered_cli.arrays import EPSILON, TINY, Array3, Flags, Matrix, Vector
-from odered_cli.model.tables import UNSHIFTED
-from odered_cli.solvers.collocation.linearise import linearise
+from odered_cli.model.tables import UNLOCKED, UNSHIFTED
+from odered_cli.solvers.collocation.linearise import Nodes, fill_nodes, new_nodes
 from odered_cli.solvers.collocation.window import Window
+from odered_cli.solvers.core.features import AT_REST
 from odered_cli.solvers.core.kernel import in_python, kernel
 from odered_cli.solvers.core.solver import Solver
-from odered_cli.solvers.core.system import largest, per_copy
+from odered_cli.solvers.core.system import largest, linearised_at, per_copy
 
 UNRESOLVED = 20.0  # rate times width; a polynomial of 18 terms follows a mode up to about here
-AT_REST = 100.0  # in tolerances: a variable that moves by less over an element is not followed to any digit
 UNSEEN = 0.01  # of the tolerance: the reference pass would see a larger deviation
 POINTS = 6  # in an element, at which the rates are taken
 MOST_COLUMNS = 200  # with more, eigenvalues would take longer than the element, so only the diagonal is watched
@@ -30,29 +30,68 @@ def count_unseen_growth(solver: Solver, window: Window) -> None:
     """For the window's first element, as it is accepted."""
     system, dense, piece = solver.system, solver.dense, solver.dense.count
     columns = system.columns // system.copies
-    sizes, is_resting = np.empty(columns), np.zeros(columns, bool)
     for column in range(columns if largest(window.peaks) == 0 else 0):  # another method may have begun the pass
         window.peaks[column] = largest(dense.states[: piece + 1, column])
+        window.sides[column] = np.sign(dense.states[0, column] - dense.states[piece, column])
+    is_resting, has_moved, shares = _resting_columns(solver, window, piece), np.zeros(columns, bool), np.empty(columns)
     for column in range(columns):
-        sizes[column] = largest(dense.series[piece, column])
-        window.peaks[column] = max(window.peaks[column], sizes[column])
-    has_moved = np.zeros(columns, bool)
+        size = largest(dense.series[piece, column])
+        window.peaks[column] = max(window.peaks[column], size)
+        shares[column] = (size + TINY) / (window.peaks[column] + TINY)
+        if not is_resting[column]:
+            window.sides[column] = np.sign(dense.states[piece, column] - dense.states[piece + 1, column])
     for variable in range(per_copy(system)):
         stop = system.tops[variable] + 1
         first = stop - system.orders[variable]
         has_moved[first:stop] = window.peaks[first:stop].max() > TINY / EPSILON
-        is_still = largest(dense.series[piece, first, 1:]) <= AT_REST * solver.control.rtol * window.peaks[first]
-        is_resting[first:stop] = has_moved[first] and is_still
     if is_resting.any() or window.elements.slow_rate[0] * dense.widths[piece] > UNRESOLVED:
-        _integrate_rates(solver, window, has_moved, is_resting, (sizes + TINY) / (window.peaks[:columns] + TINY))
+        _integrate_rates(solver, window, has_moved, is_resting, shares)
+
+
+@kernel
+def _resting_columns(solver: Solver, window: Window, piece: int) -> Flags:
+    """The columns of the variables that hardly move over an element, but are not and have not always been 0."""
+    system = solver.system
+    is_resting = np.zeros(system.columns // system.copies, bool)
+    for variable in range(per_copy(system)):
+        stop = system.tops[variable] + 1
+        series = solver.dense.series[piece, stop - system.orders[variable]]
+        peak = max(window.peaks[stop - system.orders[variable]], abs(series[0]))
+        is_still = largest(series[1:]) <= AT_REST * solver.control.rtol * peak
+        is_resting[stop - system.orders[variable] : stop] = is_still and peak > TINY / EPSILON
+    return is_resting
+
+
+@kernel
+def _displacement(solver: Solver, window: Window, piece: int, column: int) -> float:
+    """A visible deviation of a resting column, on the side that it came from, since a kink may lie where it rests."""
+    size = AT_REST * solver.control.rtol * abs(solver.dense.series[piece, column, 0]) + TINY
+    return -size if window.sides[column] < 0 else size
+
+
+@kernel
+def _partials_beside(solver: Solver, window: Window, nodes: Nodes, is_resting: Flags) -> Matrix:
+    """The Jacobian at the nodes, with each resting column displaced, and each switch on its own side."""
+    system = solver.system
+    fill_nodes(solver, window, nodes)
+    for slot in range(system.equation_slots):
+        column = system.slots.column[slot]
+        is_state = system.slots.surplus[slot] == 0 and system.slots.shift[slot] >= UNSHIFTED
+        if is_state and column < len(is_resting) and is_resting[column]:
+            nodes.slots[slot] += _displacement(solver, window, nodes.first, column)
+    nodes.slots[system.slot_count - system.switches :] = UNLOCKED
+    partials = linearised_at(system, nodes.times, nodes.slots, solver.constants).partials
+    partials[:] = np.where(np.isfinite(partials), partials, 0.0)
+    return partials
 
 
 @kernel
 def _integrate_rates(solver: Solver, window: Window, has_moved: Flags, is_resting: Flags, shares: Vector) -> None:
-    """`shares` are the columns' present sizes against their largest."""
+    """`shares` are the columns' present sizes against their largest. A shifted value counts as a present one."""
     system, piece, table = solver.system, solver.dense.count, solver.system.partials
-    point = linearise(solver, window, piece, piece)
-    nodes = np.arange(POINTS) * (len(point.nodes.times) - 1) // (POINTS - 1)
+    nodes = new_nodes(solver, window, piece, piece)
+    partials = _partials_beside(solver, window, nodes, is_resting)
+    chosen = np.arange(POINTS) * (len(nodes.times) - 1) // (POINTS - 1)
     is_whole = len(shares) <= MOST_COLUMNS
     # The frozen equation is masses @ z' = matrices @ z. Without `is_whole`, each holds only its diagonal.
     matrices = np.zeros((POINTS, len(shares), len(shares) if is_whole else 1))
@@ -63,14 +102,13 @@ def _integrate_rates(solver: Solver, window: Window, has_moved: Flags, is_restin
             matrices[:, column - 1, column] = 1.0
     for entry in range(len(table.slot)):
         row, column = system.tops[table.equation[entry]], table.column[entry]
-        is_present = table.shift[entry] == UNSHIFTED or system.history_orders == 0
-        if row < len(shares) and table.surplus[entry] < 2 and is_present and (is_whole or row == column):
+        if row < len(shares) and table.surplus[entry] < 2 and (is_whole or row == column):
             target = matrices if table.surplus[entry] == 0 else masses
             sign = 1.0 if table.surplus[entry] == 0 else -1.0
-            target[:, row, column if is_whole else 0] += sign * point.partials[entry][nodes]
+            target[:, row, column if is_whole else 0] += sign * partials[entry][chosen]
     found = np.empty((POINTS, 2))
     _fastest_growth(matrices, masses, has_moved, is_resting, shares, solver.dense.widths[piece], found)
-    times, start = point.nodes.times[nodes], solver.dense.edges[piece]
+    times, start = nodes.times[chosen], solver.dense.edges[piece]
     for k in range(POINTS):
         stop = (times[k] + times[k + 1]) / 2 if k + 1 < POINTS else solver.dense.edges[piece + 1]
         stop = max(min(stop, solver.control.end), start)

@@ -58,6 +58,7 @@ class Window:
     surges: Vector  # for each variable, its size in the newest element if a pulse is only just lifting it from rest
     group_size: int  # see `groups`
     peaks: Vector  # each state column's largest size so far
+    sides: Vector  # and the side from which it came when it last moved
     unseen_deviation: float = 0.0  # relative; see `instability`
     best_width: float = 0.0  # that the last element's truncation called for
     setbacks: int = 0  # recent elements that the iteration between groups failed on
@@ -148,7 +149,8 @@ def new_window(solver: Solver) -> Window:
     basis = make_basis(system.order_pairs, system.highest_slot_order + 1, terms)
     elements = new_elements(system, capacity_for(system), terms)
     elements = new_elements(system, capacity_for(system), terms)
-    return Window(basis, elements, np.zeros(system.variables), first_group_size(system), np.zeros(system.columns))
+    peaks, sides = np.zeros((2, system.columns))
+    return Window(basis, elements, np.zeros(system.variables), first_group_size(system), peaks, sides)
 
 
 @inlined_kernel

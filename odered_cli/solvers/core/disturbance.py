@@ -8,6 +8,7 @@ adds it to the right sides themselves, from the first element on which it counts
 import numpy as np
 
 from odered_cli.arrays import EPSILON, TINY, Vector
+from odered_cli.solvers.core.dense_output import value_in
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.shifts import all_slots
 from odered_cli.solvers.core.solver import Solver
@@ -16,7 +17,9 @@ from odered_cli.solvers.core.system import largest, values_of
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 FRACTIONS, WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 ORDINARY = 16 * EPSILON  # of a column's size, in one step: an error up to this needs no disturbance to show it
-LAST_APPROACH = 1e3 * EPSILON  # of a column's size: a step that comes to rest from no further has run out of digits
+KEPT_OFF = 8.0  # in the reference's tolerances: its steps then still follow the deviation from an equilibrium
+LAST_APPROACH = 1e3  # times that; no explicit step closes in by more
+SLOWING = 0.9  # of the slope, over a step; a column that only drifts keeps more
 
 
 @kernel
@@ -54,16 +57,22 @@ def disturb_step(solver: Solver, piece: int, slopes: Vector) -> bool:
 
 @kernel
 def _keep_off_equilibrium(solver: Solver, piece: int, slopes: Vector) -> bool:
-    """Takes back the last digits of a column that has just come to rest for lack of them. Returns whether one had.
+    """Moves a column back a little if it is about to settle on an equilibrium. Returns whether one was.
 
-    The true solution never reaches the equilibrium, and leaves again if that turns unstable. One that sat on it
-    exactly would stay, in both passes.
+    The true solution never gets there, and leaves again if the equilibrium turns unstable, however briefly, and even
+    if only on the side that it came from. A pass that had lost sight of the deviation would stay.
     """
-    states, has_changed = solver.dense.states, False
+    dense, has_moved = solver.dense, False
     for column in range(len(slopes)):
-        end = states[piece + 1, column]
-        approach = end - states[piece, column]
-        if slopes[column] == 0 and 0 < abs(approach) < LAST_APPROACH * abs(end) + TINY / EPSILON:
-            states[piece + 1, column] -= np.copysign(2 * EPSILON * abs(end) + TINY, approach)
-            has_changed = True
-    return has_changed
+        end = dense.states[piece + 1, column]
+        approach = end - dense.states[piece, column]
+        distance = KEPT_OFF * ((solver.control.rtol + EPSILON / 2) * abs(end) + TINY)
+        variable = solver.system.state.variable[column]
+        reads_solution = solver.system.coupling.first_entry[variable] < solver.system.coupling.first_entry[variable + 1]
+        if not (reads_solution and 0 < abs(approach) < LAST_APPROACH * distance):
+            continue
+        first_slope = value_in(dense, piece, column, 1, dense.edges[piece], 0.0)
+        if abs(slopes[column]) < SLOWING * abs(first_slope):
+            dense.states[piece + 1, column] -= np.copysign(distance, first_slope)
+            has_moved = True
+    return has_moved

@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import Matrix, Vector
+from odered_cli.arrays import EPSILON, Matrix, Vector
 from odered_cli.model.tables import UNSHIFTED
 from odered_cli.solvers.core.dense_output import read
 from odered_cli.solvers.core.hidden import SAMPLES, Stretch, hidden_in, stretch_of
 from odered_cli.solvers.core.kernel import compiled_as, inlined_kernel, kernel
 from odered_cli.solvers.core.shifts import all_slots
 from odered_cli.solvers.core.signals import NOISE_MARGIN
-from odered_cli.solvers.core.solver import Solver, shortest_step
-from odered_cli.solvers.core.system import largest, values_of
+from odered_cli.solvers.core.solver import Solver, is_first_motion, shortest_step
+from odered_cli.solvers.core.system import largest, per_copy, values_of
 
 USUAL_DEFECT = 8.0  # times the step's median defect: so much is the polynomial's own, which the method has judged
 MOST_PARTS = 1000  # in one search; the step then ends where the search has got to
+AT_REST = 100.0  # in tolerances: a variable that moves by less over a step is not followed to any digit
 LONGEST_RETRY = 0.9  # of the step, so that a search can never ask for the same step again
 
 
@@ -71,9 +72,18 @@ def sound_until(solver: Solver, piece: int, stop: float, allowed: Vector, nodes:
     `most_usual` is the largest defect, in tolerances over the step, that the polynomial may have of its own.
     """
     start = solver.dense.edges[piece]
-    if not stop > start or is_clear(solver, piece, start, stop, allowed):
+    if not stop > start:
         return stop
-    search = _new_search(solver, piece, stop, allowed, start + solver.dense.widths[piece] * nodes, most_usual)
+    sound = stop
+    if not is_clear(solver, piece, start, stop, allowed):
+        search = _new_search(solver, piece, stop, allowed, start + solver.dense.widths[piece] * nodes, most_usual)
+        sound = _walk(solver, search, start, stop, allowed)
+    return (start + stop) / 2 if sound == stop and _hides_a_rate(solver, piece, stop, allowed) else sound
+
+
+@kernel
+def _walk(solver: Solver, search: Search, start: float, stop: float, allowed: Vector) -> float:
+    """Measures the piece part by part, up to where too much has been missed, and returns where to end it."""
     latest = start + LONGEST_RETRY * (stop - start)
     left, right = start, (start + stop) / 2
     for _ in range(MOST_PARTS):
@@ -85,6 +95,27 @@ def sound_until(solver: Solver, piece: int, stop: float, allowed: Vector, nodes:
             return stop
         left, right = (right, min(right + 2 * width, stop)) if is_measured else (left, left + width / 2)
     return min(left, latest)
+
+
+@kernel
+def _hides_a_rate(solver: Solver, piece: int, stop: float, allowed: Vector) -> bool:
+    """Whether a feature shows only once the resting variables are displaced, as a brief burst of instability does.
+
+    It leaves no defect, but it may amplify a deviation that is below the last digit.
+    """
+    system, start, series = solver.system, solver.dense.edges[piece], solver.dense.series[piece]
+    if not system.equation_has_features or is_first_motion(solver.control, start, stop - start):
+        return False
+    levels, limits = series[:, 0].copy(), np.full(len(allowed), np.inf)
+    for variable in range(per_copy(system)):
+        first = system.tops[variable] + 1 - system.orders[variable]
+        move = AT_REST * (solver.control.rtol + EPSILON) * abs(levels[first])
+        if largest(series[first, 1:]) < move:
+            series[first, 0] += move
+            limits[variable] = max(move / (stop - start) ** (system.orders[variable] - 1), allowed[variable])
+    is_hiding = limits.min() < np.inf and not is_clear(solver, piece, start, stop, limits)
+    series[:, 0] = levels
+    return bool(is_hiding)
 
 
 @kernel

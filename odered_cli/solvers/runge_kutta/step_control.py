@@ -25,7 +25,7 @@ from odered_cli.solvers.runge_kutta.workspace import Workspace, new_workspace
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.9, 1 / 3, 6.0
 STRETCH = 1.01  # a step that falls this little short of a stop is lengthened to reach it
 STALLED_STEPS = 8  # a crossing within so many shortest steps is a stall
-LEAST_BEFORE_KNOT = 0.25  # of a step: far past its knot a table's polynomial is huge, and its rounding would stay
+LEAST_BEFORE_SWITCH = 0.25  # of a step: far past its switch a branch may be huge, and its rounding would stay
 SLOTS_PER_TURN, SLOTS_OF_OVERHEAD = 2000, 10  # a step costs Python about its slots and this many more
 
 
@@ -136,9 +136,12 @@ def _end_at_kink(solver: Solver, kink: Crossing) -> bool:
         solver.stalls = 0
     if kink.signal < 0:
         return True
-    if kink.signal < system.switches and system.knots.first[kink.signal] >= 0:
-        solver.step = min(solver.step, stop - start)
-        if no_progress < kink.time - start < LEAST_BEFORE_KNOT * (stop - start):
+    if kink.signal < system.switches:
+        if system.knots.first[kink.signal] >= 0:
+            solver.step = min(solver.step, stop - start)
+        # A first stall may be the far side of a very narrow pulse, and not yet chatter.
+        least = STALLED_STEPS * shortest_step(solver.control, start) if solver.stalls == 1 else no_progress
+        if least < kink.time - start < LEAST_BEFORE_SWITCH * (stop - start):
             solver.step = 2 * (kink.time - start)
             return False
     dense.edges[trial + 1] = kink.time

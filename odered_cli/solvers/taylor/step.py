@@ -152,7 +152,7 @@ def step(solver: Solver, expansion: Expansion) -> Outcome:
         stop = dense.edges[piece + 1]
         if sound_until(solver, piece, stop, expansion.allowed[solver.system.tops], np.empty(0), np.inf) < stop:
             return Outcome.UNSUITED
-    if control.is_reference and disturb_step(solver, piece, expansion.terms[0]):
+    if control.is_reference and disturb_step(solver, piece, expansion.terms[0] / width):
         expansion.is_current = False
     dense.iterations[piece] = 0
     solver.step, dense.count, dense.known = width, piece + 1, piece + 1
