@@ -430,8 +430,8 @@ class _Builder:
         """A tangent's equation has no feature that the solution's lacks. A sensitivity's may, as to a height of 0."""
         has_names = self.problem.variation and self.problem.variation.names
         varied = self.varied if has_names else [Block(self.graph.zero, rows) for _, rows in self.varied]
-        with_few_nodes, free = self.lowering.rules.with_few_nodes, self.placement.free
-        return [Block(free(with_few_nodes(right)), rows) for right, rows in (*self.equations, *varied)]
+        for_enclosure, free = self.lowering.for_enclosure, self.placement.free
+        return [Block(free(for_enclosure(right)), rows) for right, rows in (*self.equations, *varied)]
 
     def _enclosed_signals(self, signals: list[Block]) -> list[Block]:
         """The nodes of a quadrature are shifted times too, but no solver follows them."""

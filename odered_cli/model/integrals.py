@@ -15,10 +15,11 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
-from odered_cli.model.algebra import collected, may_jump, summed
+from odered_cli.model.algebra import collected, may_jump, offset_of, summed
 from odered_cli.model.derivatives import derivative
 from odered_cli.model.graph import (
     LINEAR,
+    REINDEXING,
     Graph,
     Node,
     behind,
@@ -28,6 +29,7 @@ from odered_cli.model.graph import (
     substituted,
     unknowns_in,
 )
+from odered_cli.model.kinks import unfollowed
 from odered_cli.model.products import gathered
 from odered_cli.model.tables import UNLOCKED
 from odered_cli.problem.language.functions import FUNCTIONS
@@ -87,6 +89,13 @@ def outermost(nodes: Iterable[Node]) -> list[Node]:
     around = behind(nodes, lambda node: node.operation == "integral" or not node.is_unknown)
     found = (*nodes, *(operand for node in around for operand in node.operands))
     return sorted({node for node in found if node.operation == "integral"}, key=lambda node: node.rank)
+
+
+def is_within_a_function(node: Node) -> bool:
+    """Whether a segment stands anywhere but in sums and products."""
+    around = behind([node], lambda part: part.operation == "integral")
+    nonlinear = (at for at in around if at.operation not in (*LINEAR, *REINDEXING, "mul"))
+    return bool(outermost(operand for at in nonlinear for operand in at.operands[at.operation == "div" :]))
 
 
 def moving_reads(segment: Node) -> list[Node]:
@@ -149,7 +158,8 @@ def in_segments(body: Node, integral: int, low: Node, high: Node, times: Sequenc
     inner_cuts = [at for at in inner if graph.zero not in (collected(at - low), collected(at - high))]
     shifted = dict.fromkeys(at.operands[0] for at in unknowns_in(body) if at.operation == "variable")
     crossings = [root for at in shifted for time in times if (root := _root(at - time, variable))]
-    edges = _edges(low, high, span, [*inner_cuts, *crossings], len(inner_cuts) + min(at_once, len(crossings)))
+    count = len(inner_cuts) + min(at_once, len(crossings))
+    edges = _edges(low, high, span, [*inner_cuts, *crossings], count, may_hide_features=bool(inner_cuts))
     body = rewriting(lambda node, parts: graph.branch(*parts) if node in split else None)(body)
     is_cumulative, total = graph.time not in behind([body]), graph.zero
     has_sharp_times = bool(_sharp_arguments([body], holding([graph.time])))
@@ -170,17 +180,28 @@ class _Edge(NamedTuple):
     offset: Node  # from the lower end, which holds the digits of a short range far from 0
 
 
-def _edges(low: Node, high: Node, span: Node, candidates: Sequence[Node], count: int) -> list[_Edge]:
-    """The lower end, the first `count` candidates after it, and the upper end, also for any that are lacking."""
+def _edges(
+    low: Node, high: Node, span: Node, candidates: Sequence[Node], count: int, may_hide_features: bool
+) -> list[_Edge]:
+    """The lower end, the first `count` candidates after it, and the upper end, also for any that are lacking.
+
+    A kernel's own cuts may sweep through the range between two samples in time. Steps end on the breakpoints anyway.
+    """
     graph, last = low.graph, _Edge(high, span)
-    sense = graph.branch(span, -1, 1, 1)
+
+    def choice(switch: Node, *branches: Node | int) -> Node:
+        if may_hide_features or not switch.varies:
+            return graph.branch(switch, *branches)
+        return graph.select(unfollowed(switch), *branches)
+
+    sense = choice(span, -1, 1, 1)
     edges, cuts = [_Edge(low, graph.zero)], [_Edge(at, collected(at - low)) for at in candidates]
     for _ in range(count):
         nearest = last
         for cut in cuts:
             after, beyond = sense * (cut.offset - edges[-1].offset), sense * (cut.offset - nearest.offset)
             pairs = zip(cut, nearest, strict=True)
-            nearest = _Edge(*(graph.branch(after, old, old, graph.branch(beyond, new, old, old)) for new, old in pairs))
+            nearest = _Edge(*(choice(after, old, old, choice(beyond, new, old, old)) for new, old in pairs))
         edges.append(nearest)
     return [*edges, last]
 
@@ -191,7 +212,6 @@ def _in_fractions(body: Node, variable: Node, place: Place, low: Node, start: _E
     What is affine in the variable is counted from the nearer end. So t - u keeps its digits as u comes close to t.
     """
     graph, moves = body.graph, holding([variable])
-    for_reads = rewriting(lambda node, _: low + start.offset + width * place.fraction if node is variable else None)
 
     def slope_of(node: Node, slopes: list[Node | None]) -> Node | None:
         """None unless it is affine."""
@@ -209,10 +229,15 @@ def _in_fractions(body: Node, variable: Node, place: Place, low: Node, start: _E
     slopes = pass_over(slope_of)
     at_start, at_end = (_with_terms_collected(variable, edge.place) for edge in (start, end))
 
+    places = low + start.offset + width * place.fraction, low + end.offset - width * place.rest
+
     def change(node: Node, _: list[Node]) -> Node | None:
-        if not moves(node) or node.operation in READS:
-            return for_reads(node)
-        if (slope := slopes(node)) is None:
+        if not moves(node):
+            return node
+        if node.operation in READS and slopes(time := node.operands[0]) is not None:
+            from_start, from_end = (offset_of(substituted(time, {variable: at})) for at in places)
+            return graph.like(node, [graph.time + graph.branch(place.side, from_start, from_start, from_end)])
+        if node.operation in READS or (slope := slopes(node)) is None:
             return None
         from_start = at_start(node) + slope * width * place.fraction
         return graph.branch(place.side, from_start, from_start, at_end(node) - slope * width * place.rest)

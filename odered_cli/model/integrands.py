@@ -19,6 +19,7 @@ from odered_cli.model.integrals import READS, Place, at_ends_and_middle, holding
 from odered_cli.model.lookups import excursions
 from odered_cli.model.lowering import Lowering
 from odered_cli.model.placement import Placement
+from odered_cli.model.quadrature import Mesh, Rules
 from odered_cli.model.rounding import error_bounds
 from odered_cli.model.rows import Block, in_turn, stacked
 from odered_cli.model.tables import integers
@@ -106,6 +107,12 @@ class Integrand:
         return [(signal, levels) for (signal, _), levels in found.items()]
 
     @cached_property
+    def signal_operands(self) -> Indices:
+        """The rows of the enclosure's operands that are signals."""
+        signals = {signal for signal, _ in self.signals}
+        return integers([row for node, rows in in_turn(self.enclosure.operands) if node in signals for row in rows])
+
+    @cached_property
     def moving_shifts(self) -> Flags:
         """Which shifted times depend on the place."""
         return np.array([*map(self._moves, self.body.offsets)], bool) & (self.body.implicit_slots < 0)
@@ -138,6 +145,11 @@ class Ruled:
         integrand = self.integrand
         rule = integrand.lowering.graph.spread(self._rule, integrand.segment.length)
         return Expressions(integrand.lowering, [rule], integrand.around)
+
+    def on_mesh(self, mesh: Mesh) -> "Ruled":
+        """For a segment with none within it."""
+        rules = Rules(self.integrand.lowering.is_reference, lambda _: mesh)
+        return Ruled(self.integrand, rules.written(self.integrand.segment))
 
     @cached_property
     def inner(self) -> list["Ruled"]:

@@ -60,7 +60,7 @@ class Lowering:
             name: graph.node("delay", graph.time, detail=k) for k, name in enumerate(problem.implicit_delays)
         }
         self._line: int | None = None
-        self._takes_ends_only = False
+        self._takes_ends_only = self._needs_values_of_rules = False
         self._integrals: dict[Hashable, int] = {}  # their numbers
         self.rules = Rules(self.is_reference, self.mesh_of)
         self.ruled: dict[tuple[Node, bool], None] = {}  # the segments that have rules, and whether in the history
@@ -97,7 +97,11 @@ class Lowering:
         if not (self._integrals and (segments := integrals.outermost([node]))):
             return node
         self.ruled |= dict.fromkeys((segment, is_history) for segment in segments)
+        self._needs_values_of_rules |= integrals.is_within_a_function(node)
         return self.rules.written(node)
+
+    def for_enclosure(self, node: Node) -> Node:
+        return self.rules.for_enclosure(node, self._needs_values_of_rules)
 
     def mesh_of(self, segment: Node) -> Mesh:
         return self.problem.meshes.get(segment.detail[:2]) or Mesh.of_one_panel(self.problem.quadrature_nodes)

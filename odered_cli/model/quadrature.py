@@ -14,21 +14,22 @@ The reference pass takes more nodes and more places than the answer, so the erro
 from collections.abc import Callable, Sequence
 from itertools import accumulate
 from operator import mul
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from odered_cli.arrays import Array
 from odered_cli.model.graph import Graph, Node, Table, behind, is_switch, rewriting, substituted
 from odered_cli.model.integrals import holding, moving_reads, place_of
-from odered_cli.model.tables import UNLOCKED
+from odered_cli.model.kinks import cut_between, is_unfollowed, switches_within, unfollowed
 from odered_cli.problem.integrals import panels
 from odered_cli.problem.integrals.panels import Panels
 from odered_cli.problem.language.tabulated import Tabulated
 
-Rule = list[tuple[Node, Node]]  # places and weights on [0, 1]
+Number = TypeVar("Number")
 
 ENCLOSED_EVERY = 7  # of the nodes that are written out; enclosing all would take most of the compiler's time
+ENCLOSED_PLACES = np.array([0.02, 0.45, 0.98])  # likewise, of a group whose panels are cut at kinks
 MOST_WRITTEN_OUT = 32  # nodes; more are a loop, whose code does not grow with them
 
 
@@ -61,15 +62,16 @@ class Group(NamedTuple):
 class Mesh(NamedTuple):
     groups: tuple[Group, ...]
     skips_empty: bool = False  # a range of no width gives 0, since the integrand has no value there
+    follows_kinks: bool = False  # see `model.kinks`; all panels then have the same number of nodes
 
     @classmethod
     def of_one_panel(cls, nodes: int) -> "Mesh":
         return cls((Group((Panel(0.0, 0.0, 1.0, 0, 1.0, nodes),)),))
 
     @classmethod
-    def of_lists(cls, groups: Sequence[Any], skips_empty: bool) -> "Mesh":
+    def of_lists(cls, groups: Sequence[Any], *flags: bool) -> "Mesh":
         """From what JSON has made of one."""
-        return cls(tuple(Group(tuple(Panel(*row) for row in rows), int(reads)) for rows, reads in groups), skips_empty)
+        return cls(tuple(Group(tuple(Panel(*row) for row in rows), int(reads)) for rows, reads in groups), *flags)
 
 
 def as_panels(rows: Sequence[Panel]) -> Panels:
@@ -82,8 +84,10 @@ def for_reference(count: int) -> int:
     return count + count // 4 + 1
 
 
-def gauss_rule(by_pass: Callable[[float, float], Node], nodes: int, reference_nodes: int) -> Rule:
-    """The answer gives no weight to the nodes that only the reference has."""
+def gauss_rule(
+    by_pass: Callable[[float, float], Number], nodes: int, reference_nodes: int
+) -> list[tuple[Number, Number]]:
+    """Places and weights on [0, 1]. The answer gives no weight to the nodes that only the reference has."""
     (places, weights), (finer_places, finer_weights) = map(panels.gauss_rule, (nodes, reference_nodes))
     return [
         (
@@ -119,19 +123,56 @@ class Rules:
         self._is_reference = is_reference
         self._mesh_of = mesh_of
         self.written = rewriting(self._written)
-        self._few_weights: dict[Node, Node] = {}
+        self._has_written = False
+        self._without_flips = rewriting(lambda node, parts: parts[1].operands[1] if is_unfollowed(node) else None)
+        self._simpler: dict[Node, Node] = {}  # what stands for a weight or a cut in an enclosure
 
-    def with_few_nodes(self, node: Node) -> Node:
-        """For an enclosure, which only says where to look. A feature in time shows at any node of a smooth kernel."""
-        return substituted(node, self._few_weights) if self._few_weights else node
+    def for_enclosure(self, node: Node, needs_values: bool) -> Node:
+        """With no flips within an integral and, unless it `needs_values`, with fewer nodes.
+
+        An enclosure only says where to look, and a feature in time shows at any node of a smooth kernel.
+        """
+        if not self._has_written:
+            return node
+        return self._without_flips(node if needs_values else substituted(node, self._simpler))
 
     def _written(self, node: Node, operands: list[Node]) -> Node | None:
         if node.operation != "integral":
             return node if operands == [*node.operands] else None
-        graph, mesh, (integrand, _, width) = self._graph, self._mesh_of(node), operands
-        segment = graph.like(node, [_with_no_switch(integrand, holding(place_of(node))), *operands[1:]])
-        total = sum((self._sum(segment, group, can_loop(node)) for group in mesh.groups if group.nodes), graph.zero)
-        return graph.branch(width, total, 0, total) if mesh.skips_empty else total
+        graph, mesh, self._has_written = self._graph, self._mesh_of(node), True
+        segment, groups = graph.like(node, operands), [group for group in mesh.groups if group.nodes]
+        if mesh.follows_kinks:
+            total = sum((self._sum_between_kinks(segment, group) for group in groups), graph.zero)
+        else:
+            segment = graph.like(node, [_no_switches(holding(place_of(node)))(operands[0]), *operands[1:]])
+            total = sum((self._sum(segment, group, can_loop(node)) for group in groups), graph.zero)
+        return graph.branch(operands[2], total, 0, total) if mesh.skips_empty else total
+
+    def _sum_between_kinks(self, segment: Node, group: Group) -> Node:
+        """Each switch cuts each panel in two, and every part has the panel's nodes."""
+        graph, place = self._graph, place_of(segment)
+        fraction, moves = place.fraction, holding([place.fraction])
+        leaves = place.at(fraction, 1 - fraction, -graph.one) | self._interpolated(segment, group, fraction)
+        integrand = substituted(segment.operands[0], leaves)
+        switches = switches_within(integrand, moves)
+        rule = gauss_rule(lambda *both: both, group.panels[0].nodes, for_reference(group.panels[0].nodes))
+        panel, part, node = np.indices((len(group.panels), 2 ** len(switches), len(rule))).reshape(3, -1)
+        ends = np.sort([[at.origin + at.near, at.origin + at.far] for at in group.panels], axis=1)
+        start, end = map(self._loop, ends[panel].T)
+        for number, switch in enumerate(switches):
+            cut = cut_between(graph.like(switch, [*map(_no_switches(moves), switch.operands)]), fraction, start, end)
+            self._simpler[cut] = substituted((start + end) / 2, self._simpler)
+            is_second = self._loop(1.0 * (part >> number & 1))
+            start, end = graph.select(is_second, start, start, cut), graph.select(is_second, cut, cut, end)
+        places, weights = (self._by_pass(*map(self._loop, own[node].T)) for own in np.swapaxes(rule, 0, 1))
+        integrand = _no_switches(moves)(integrand)
+        terms = (end - start) * weights * substituted(integrand, {fraction: start + (end - start) * places})
+        total = graph.total(terms, Table(np.zeros(len(node))), None)
+        few = [
+            substituted(integrand, {fraction: graph.number(at)}) for at in group.read_places(ENCLOSED_PLACES).tolist()
+        ]
+        self._simpler[total] = sum(few, graph.zero) / len(few)
+        return total
 
     def _sum(self, segment: Node, group: Group, may_loop: bool) -> Node:
         graph, integrand, place = self._graph, segment.operands[0], place_of(segment)
@@ -144,8 +185,8 @@ class Rules:
         for k, (own, finer) in enumerate(zip(answer.T.tolist(), reference.T.tolist(), strict=True)):
             fraction, rest, _, weight = map(self._number, own, finer)
             if k % ENCLOSED_EVERY == 0:
-                self._few_weights[weight] = ENCLOSED_EVERY * graph.number(finer[-1])
-            self._few_weights.setdefault(weight, graph.zero)
+                self._simpler[weight] = ENCLOSED_EVERY * graph.number(finer[-1])
+            self._simpler.setdefault(weight, graph.zero)
             total += weight * substituted(integrand, place.at(fraction, rest, graph.number(round(own[2]))))
         return total
 
@@ -165,9 +206,9 @@ class Rules:
         weights = map(self._number, np.append(lagrange_weights(own), np.zeros(count)), lagrange_weights(finer))
         polynomials = [weight * left * right for weight, left, right in zip(weights, before, after, strict=False)]
         fractions = map(self._number, np.resize(group.read_places(own), count), group.read_places(finer))
-        readers = [rewriting(lambda node, _, at=at: at if node is place.fraction else None) for at in fractions]  # type: ignore[misc]
+        leaves = [place.at(at, 1 - at, -graph.one) for at in fractions]
         return {
-            read: sum((own * taken(read) for own, taken in zip(polynomials, readers, strict=True)), graph.zero)
+            read: sum((own * substituted(read, at) for own, at in zip(polynomials, leaves, strict=True)), graph.zero)
             for read in moving_reads(segment)
         }
 
@@ -196,13 +237,12 @@ def _nodes_of(group: Group, is_reference: bool) -> Array:
     return np.hstack(parts)
 
 
-def _with_no_switch(integrand: Node, moves: Callable[[Node], bool]) -> Node:
+def _no_switches(moves: Callable[[Node], bool]) -> Callable[[Node], Node]:
     """The integral does not jump where a switch flips at one of its nodes, so the solvers must not stop there."""
-    graph = integrand.graph
 
     def change(node: Node, operands: list[Node]) -> Node | None:
         if node.operation in ("select", "entry") and is_switch(node.operands[0]) and moves(node.operands[0]):
-            return graph.like(node, [graph.node("lock", graph.number(UNLOCKED), operands[0]), *operands[1:]])
+            return node.graph.like(node, [unfollowed(operands[0]), *operands[1:]])
         return node if operands == [*node.operands] else None
 
-    return rewriting(change)(integrand)
+    return rewriting(change)

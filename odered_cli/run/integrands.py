@@ -3,7 +3,8 @@
 Outputs are computed in this way, and the rules in the equations are measured against it.
 """
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,9 +16,9 @@ from odered_cli.model.graph import Node
 from odered_cli.model.integrands import ZERO, Computed, Expressions, Integrand
 from odered_cli.model.quadrature import places_on
 from odered_cli.model.tables import HIGH, JUMP, LOW, STATISTICS, UNSHIFTED
-from odered_cli.problem.integrals.adaptive import EVEN, TOUCHING, Integrals, Samples, Signal, integrate
+from odered_cli.problem.integrals.adaptive import EVEN, Integrals, Samples, Signal, integrate, touching
 from odered_cli.problem.integrals.panels import Panels
-from odered_cli.solvers.core.dense_output import read
+from odered_cli.solvers.core.dense_output import DenseOutput, read
 from odered_cli.solvers.core.hidden import FRACTIONS, statistics
 from odered_cli.solvers.core.origin import SAME_TIME
 from odered_cli.solvers.core.shifts import fill_shifted
@@ -29,6 +30,7 @@ WORST_CONSTANT = 1e-11  # of the integral of the magnitude; the bound on the rou
 MOST_PANELS, PANELS_PER_LEVEL = 2000, 4  # of one integral; a level is a table's knot, or an edge of a piece
 ROUGHNESS = 2.0  # in a pass's own tolerances: its pieces follow a smooth function no better
 DERIVATIVE_ROUGHNESS = 30.0  # and each derivative of a piece does so much worse
+KEPT_SUMS = 8  # enough for the first and the last row of the latest blocks, in both passes
 WIDEST_JUMP = 0.5  # of the range of an inner integral, between neighbouring samples
 
 
@@ -120,24 +122,56 @@ def fill_integrals(integrals: Sequence[Computed], along: Along, points: Points, 
 
 
 def _values_and_errors(integrand: Integrand, along: Along, points: Points) -> tuple[Array, Array]:
-    """Where one integral holds the range of another, and the same integrand, only the rest is computed."""
     starts, widths = values_at(integrand.ends, along, points)
+    if not integrand.segment.detail.is_cumulative or integrand.around or along.solver is None:
+        return _from_fractions(integrand, along, points, np.zeros(len(widths)), widths)
+    values, errors = np.empty((2, integrand.rows, len(widths)))
     order = np.lexsort([np.abs(widths), np.sign(widths), starts])
-    starts, widths = starts[order], widths[order]
-    adds_to_last = np.append(False, (starts[1:] == starts[:-1]) & (widths[1:] * widths[:-1] > 0))
-    adds_to_last &= integrand.segment.detail.is_cumulative and not integrand.around
-    ranges = Panels.between(np.where(adds_to_last, np.roll(widths, 1) / widths, 0.0), 1.0)
-    found = Sampled(integrand, along, points.chosen(order)).integrals(ranges)
-    is_empty = (ranges.far == 0) | ((widths == 0) & ~np.isfinite(found.values))
-    values, errors = (np.where(is_empty, 0.0, part) for part in (found.values, found.errors + found.noise))
+    adds_to_last = np.append(False, (np.diff(starts[order]) == 0) & (np.diff(np.sign(widths[order])) == 0))
+    runs = np.split(order, np.flatnonzero(~adds_to_last)[1:])
+    # The rows of a run come in blocks, and each block goes on from what the one before has found.
+    known = integrand.memo.setdefault("sums", deque(maxlen=KEPT_SUMS))
+    bases = [_Sum.before(known, along.solver.dense, starts[own[0]], widths[own[0]]) for own in runs]
+    covered = np.concatenate([[base.width, *widths[own[:-1]]] for base, own in zip(bases, runs, strict=True)])
+    fractions = np.where(covered == 0, 0.0, covered / widths[order])
+    values[:, order], errors[:, order] = _from_fractions(
+        integrand, along, points.chosen(order), fractions, widths[order]
+    )
+    for base, own in zip(bases, runs, strict=True):
+        values[:, own] = base.values + values[:, own].cumsum(axis=1)
+        errors[:, own] = np.hypot(base.errors, np.hypot.accumulate(errors[:, own], axis=1))
+    for k in (order[0], order[-1]):
+        if np.isfinite(values[:, k]).all():
+            known.append(_Sum(along.solver.dense, starts[k], widths[k], values[:, [k]], errors[:, [k]]))
+    return values, errors
+
+
+class _Sum(NamedTuple):
+    """An integral whose integrand does not depend on t. It is part of any other with its start and a greater width."""
+
+    dense: DenseOutput
+    start: float
+    width: float = 0.0
+    values: Any = 0.0
+    errors: Any = 0.0
+
+    @classmethod
+    def before(cls, known: Iterable["_Sum"], dense: DenseOutput, start: float, width: float) -> "_Sum":
+        own = (at for at in known if at.dense is dense and at.start == start and 0 < at.width / width <= 1)
+        return max(own, key=lambda at: abs(at.width), default=cls(dense, start))
+
+
+def _from_fractions(
+    integrand: Integrand, along: Along, points: Points, fractions: Array, widths: Array
+) -> tuple[Array, Array]:
+    """The integrals from these fractions of their ranges to the ends, and their errors."""
+    found = Sampled(integrand, along, points).integrals(Panels.between(fractions, 1.0))
+    is_empty = (fractions == 1) | ((widths == 0) & ~np.isfinite(found.values))
+    errors = found.errors + found.noise + EPSILON / 4 * found.sizes * fractions / (1 - fractions)  # the cut is rounded
+    values, errors = (np.where(is_empty, 0.0, part) for part in (found.values, errors))
     if along.solver is None:  # then no estimate takes up the error
         values[errors > WORST_CONSTANT * found.sizes] = np.nan
-    (firsts,) = np.nonzero(~adds_to_last)
-    for first, last in zip(firsts, [*firsts[1:], len(order)], strict=True):
-        if last > first + 1:
-            values[:, first:last] = values[:, first:last].cumsum(axis=1)
-            errors[:, first:last] = np.hypot.accumulate(errors[:, first:last], axis=1)
-    return values[:, order.argsort()], errors[:, order.argsort()]
+    return values, errors
 
 
 class Sampled:
@@ -213,9 +247,13 @@ class Sampled:
         if integrand.enclosure.hidden:
             operands = _routine(integrand, "operands", lambda: integrand.enclosure.operands)
             bounds = _routine(integrand, "hidden", lambda: integrand.enclosure.hidden)
-            hidden = _enclosed(operands, bounds, times, slots, self._hidden_in_history(moved), constants)
+            found, own = _statistics_of(operands, times, slots, constants), integrand.signal_operands
+            slack = touching(found[LOW, own], found[HIGH, own])  # lest one pass a knot that it ends on
+            found[LOW, own] += slack
+            found[HIGH, own] -= slack
+            hidden = _enclosed(bounds, times, self._hidden_in_history(moved), found, constants)
         if integrand.body.inner:  # no enclosure is known of them, so a jump must tell
-            low, high, jump = (_statistics_of(values)[which::STATISTICS] for which in (LOW, HIGH, JUMP))
+            low, high, jump = _statistics(values)[[LOW, HIGH, JUMP]]
             hidden = np.where(jump > WIDEST_JUMP * (high - low) + TIGHTEST_RTOL * np.abs(high), high - low, hidden)
         return hidden
 
@@ -230,30 +268,30 @@ class Sampled:
             earliest, latest = moved[shift].min(axis=1), np.minimum(moved[shift].max(axis=1), origin)
             (early,) = np.nonzero(earliest < origin)
             times = earliest[early, None] + (latest - earliest)[early, None] * FRACTIONS
-            nothing = np.zeros((system.slot_count, len(early)))
+            if not len(early):
+                continue
+            found = _statistics_of(system.history_operands, times, times[None], solver.constants)
             hidden = _enclosed(
-                system.history_operands, system.history_hidden, times, times[None], nothing, solver.constants
+                system.history_hidden, times, np.zeros((system.slot_count, len(early))), found, solver.constants
             )
             (own,) = np.nonzero(table.shift == shift)
             unseen[np.ix_(own, early)] = hidden[table.variable[own] * system.history_orders + table.order[own]]
         return unseen
 
 
-def _enclosed(operands: Routine, bounds: Routine, times: Array, slots: Array, unseen: Array, constants: Array) -> Array:
-    """`hidden_in` for many stretches at once, each of which is a row of `times`."""
-    samples = values_of(operands, times.ravel(), slots.reshape(len(slots), times.size), constants)
-    inputs = np.vstack([unseen, _statistics_of(samples.reshape(operands.size, *times.shape))])
+def _enclosed(bounds: Routine, times: Array, unseen: Array, found: Array, constants: Array) -> Array:
+    """`hidden_in` for many stretches at once, each a row of `times`. `found` are the operands' statistics."""
+    inputs = np.vstack([unseen, found.transpose(1, 0, 2).reshape(-1, len(times))])
     return values_of(bounds, times[:, 0], inputs, constants)
 
 
-def _statistics_of(samples: Array) -> Array:
-    """A column for each stretch. A range is narrowed by its rounding, lest it pass a knot that it ends on."""
-    rows, stretches, count = samples.shape
-    found = np.empty((rows, stretches, STATISTICS))
-    statistics(samples.reshape(-1, count), found.reshape(-1))
-    low, high = found[..., LOW], found[..., HIGH]
-    slack = np.nan_to_num(np.minimum(TOUCHING * np.maximum(-low, high), (high - low) / 2), posinf=0.0, neginf=0.0)
-    slack = np.minimum(slack, TOUCHING * np.abs([low, high]))
-    found[..., LOW] += slack[0]
-    found[..., HIGH] -= slack[1]
-    return found.transpose(0, 2, 1).reshape(rows * STATISTICS, stretches)
+def _statistics_of(routine: Routine, times: Array, slots: Array, constants: Array) -> Array:
+    samples = values_of(routine, times.ravel(), slots.reshape(len(slots), times.size), constants)
+    return _statistics(samples.reshape(routine.size, *times.shape))
+
+
+def _statistics(samples: Array) -> Array:
+    """For each of the `STATISTICS`, each row and each stretch."""
+    found = np.empty((*samples.shape[:2], STATISTICS))
+    statistics(samples.reshape(-1, samples.shape[2]), found.reshape(-1))
+    return np.moveaxis(found, 2, 0)

@@ -19,7 +19,7 @@ from odered_cli.problem.integrals.panels import Panels, gauss_rule
 from odered_cli.problem.problem import Problem
 from odered_cli.run.integrands import Along, Points, Sampled, values_at
 from odered_cli.run.integration import Plan
-from odered_cli.run.refinement import Refinement, TooFine
+from odered_cli.run.refinement import MovingKink, Refinement, TooFine
 from odered_cli.solvers.core.dense_output import DenseOutput
 from odered_cli.solvers.core.origin import longest_delay
 from odered_cli.solvers.core.solver import Solver
@@ -28,6 +28,7 @@ ALLOWED = 10.0  # in the pass's own tolerances, of the integral of the magnitude
 NOISE_MARGIN = 3.0
 FALLBACKS = (1.0, 1e3, 1e6)  # where no mesh within the limits will do, a looser one is better than none
 MOST_RESTARTS = 6
+WORTH_A_RESTART = 30.0  # the least gain of a mesh that follows kinks, and yet falls short
 EVEN_TIMES, MOST_TIMES = 24, 48  # in one turn: spread evenly, and from the pieces and the features
 OUTER_TIMES, OUTER_NODES = 4, 8  # at which an integral within another is measured; the nodes are on each panel
 PANELS_AT_ONCE = 10_000  # a range with many panels is measured at fewer times
@@ -125,7 +126,9 @@ class Meshes:
             self._refined[key] = self._mesh(integrand)._replace(skips_empty=True)
         errors = np.where(is_empty & ~np.isfinite(exact.values), 0.0, _errors(values, exact))
         if (is_short := errors > allowed).any():
-            self._refine(Sampled(integrand, along, points), scales, rtol, np.fmax.reduce(errors / scales, axis=0))
+            self._refine(
+                ruled, Sampled(integrand, along, points), exact, scales, np.fmax.reduce(errors / scales, axis=0)
+            )
             constants = along.constants.copy()
             constants[IS_REFERENCE] = 1.0
             solver = along.solver and replace(along.solver, constants=constants)
@@ -146,24 +149,40 @@ class Meshes:
             np.nan_to_num(values_at(at.rule, along, points)).any() for at in same
         )
 
-    def _refine(self, sampled: Sampled, scales: Array, rtol: float, errors: Array) -> None:
+    def _refine(self, ruled: Ruled, sampled: Sampled, exact: Integrals, scales: Array, errors: Array) -> None:
         """`errors` are those of the rule at each point, relative to the scales."""
-        integrand, key = sampled.integrand, sampled.integrand.segment.detail[:2]
+        integrand, key, along = sampled.integrand, sampled.integrand.segment.detail[:2], sampled.along
         if not self._restarts_left or key in self._hopeless:
             return
         chosen = np.union1d(np.argsort(-errors)[:WORST_TIMES], _spread(len(errors), OTHER_TIMES))
-        sampled = Sampled(integrand, sampled.along, sampled.points.chosen(chosen))
-        for loosening in FALLBACKS:
-            if loosening > 1 and not errors.max() > loosening * rtol:
-                return
+        few, old, rtol = (
+            Sampled(integrand, along, sampled.points.chosen(chosen)),
+            self._mesh(integrand),
+            ALLOWED * along.rtol,
+        )
+        mesh, has_moving_kink = old, old.follows_kinks
+        for loosening in () if has_moving_kink else FALLBACKS:
             try:
-                mesh = Refinement(sampled, scales[:, chosen], loosening * rtol).of(self._mesh(integrand))
+                if loosening == 1 or errors.max() > loosening * rtol:
+                    mesh = Refinement(few, scales[:, chosen], loosening * rtol).of(old)
+                break
+            except MovingKink:
+                has_moving_kink = True
+                break
             except TooFine:
                 self._hopeless.add(key)
-                continue
-            if mesh != self._mesh(integrand):
-                self._refined[key] = mesh
-            return
+        least = errors.max() / WORTH_A_RESTART
+        for finer in Refinement(few, scales[:, chosen], rtol).between_kinks(old) if has_moving_kink else ():
+            left = _errors(values_at(ruled.on_mesh(finer).rule, along, sampled.points), exact)
+            if (left <= rtol * scales + NOISE_MARGIN * exact.noise).all():
+                mesh, has_moving_kink = finer, False
+                break
+            if (left / scales).max() < least:
+                mesh, least = finer, (left / scales).max() / WORTH_A_RESTART
+        if has_moving_kink:
+            self._hopeless.add(key)
+        if mesh != old:
+            self._refined[key] = mesh
 
     def _nodes(self, integrand: Integrand, along: Along, points: Points) -> Points:
         """Some of the places at which a rule takes its integrand, for the integrals within that."""

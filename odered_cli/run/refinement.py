@@ -4,7 +4,8 @@ Each panel takes the fewest nodes with which its Gauss sum agrees with adaptive 
 The panels are then joined in groups that read the solution at as few places as will do. A mesh only ever gains.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,16 +18,25 @@ from odered_cli.run.integrands import Sampled, slots_of, values_at
 NODES = (0, 2, 3, 4, 6, 8, 12, 16, 24)  # that a panel may take
 READS = (8, 12, 16, 24)  # the places that a group may take
 MOST_READS = 300  # of one segment; the solvers' work grows faster than their number
+MOST_READS_BETWEEN_KINKS = 72  # each step toward a kink repeats their polynomial
 MOST_WRITTEN_NODES, MOST_LOOPED_NODES = 600, 40_000
 # Of the allowed error. A new mesh must also serve between the times that it was made for, and nodes cost little.
 AIM_OF_READS, AIM_OF_NODES = 0.2, 1e-3
 LEAST_AIM = 3e-15  # a sum of doubles is no better
 SAME_CUT = 1e-13  # of the range: a kink that moves by less is taken to stay
-NARROWEST_WITH_MOVING_KINK = 1 / 64  # of the range: dividing further would only chase it
+NARROWEST_WITH_MOVING_KINK = 1 / 16  # of the range: dividing further would only chase it
+# Even panels that are cut at the kinks, with the nodes on each part. Those at the ends are halved toward an anchor.
+PANELS_AND_NODES = ((4, 12), (16, 8), (64, 6), (256, 4), (1024, 4))
+END_HALVINGS = 12
+MOST_MOVING_SWITCHES = 3  # each doubles the parts of a panel
 
 
 class TooFine(Exception):
     """No mesh within the limits will do."""
+
+
+class MovingKink(TooFine):
+    """No fixed panels will do."""
 
 
 class Refinement:
@@ -50,6 +60,23 @@ class Refinement:
             raise TooFine
         return mesh._replace(groups=tuple(groups))
 
+    def between_kinks(self, old: Mesh) -> Iterator[Mesh]:
+        """Ever finer meshes that follow the kinks, beginning with one as fine as the old."""
+        if not self._can_loop or len(self._integrand.signals) > MOST_MOVING_SWITCHES:
+            return
+        least = sum(len(group.panels) for group in old.groups) if old.follows_kinks else 0
+        halvings = 0.5 ** np.arange(1, 1 + END_HALVINGS)
+        for count, nodes in PANELS_AND_NODES:
+            edges = np.unique([*np.linspace(0, 1, count + 1), *halvings / count, *1 - halvings / count]).tolist()
+            panels = [Panel(start, 0.0, end - start, 0, end, nodes) for start, end in pairwise(edges)]
+            if len(panels) < least:
+                continue
+            groups = self._grouped(panels, max(group.reads for group in old.groups) if least else 0)
+            groups = [group._replace(reads=group.reads or self._reads * READS[0]) for group in groups]
+            if sum(group.reads for group in groups) > MOST_READS_BETWEEN_KINKS:
+                return
+            yield Mesh(tuple(groups), old.skips_empty, follows_kinks=True)
+
     def _refined(self, old: list[Panel]) -> list[list[Panel]]:
         """The parts of each."""
         parts: list[list[Panel]] = [[] for _ in old]
@@ -68,7 +95,9 @@ class Refinement:
             nodes, count = nodes + int(needed.clip(0).sum()), count + len(short)
             rows = as_panels(panels).chosen(short)
             is_chased = has_kink[short] & np.isnan(cuts[short]) & (rows.widths < NARROWEST_WITH_MOVING_KINK)
-            if nodes + 4 * len(short) > most or is_chased.any() or not rows.is_divisible.all():
+            if is_chased.any():
+                raise MovingKink
+            if nodes + 4 * len(short) > most or not rows.is_divisible.all():
                 raise TooFine
             halves = zip(*(column.tolist() for column in rows.divided(cuts[short])[1:]), strict=True)
             waiting = [(waiting[k][0], Panel(*half, 0)) for k, half in zip(np.tile(short, 2), halves, strict=True)]

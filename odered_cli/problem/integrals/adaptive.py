@@ -26,7 +26,8 @@ PANEL_SHARE = 1 / 16  # of the tolerance, for one panel: few panels come near it
 NOISE_MARGIN = 2 * EPSILON  # both rules carry the integrand's rounding error
 DOUBT_MARGIN = 10.0  # near a singularity the two rules err alike, so their distance is too small by up to this
 SLIVER = 1e-30  # of the range: on a narrower panel, an integrand that has no bound counts by its samples
-TOUCHING = 8 * EPSILON  # of a level: a signal that passes it by less may only end on it
+# A signal that passes a level by less than these shares of its size and of its range may only end on it.
+TOUCHING, TOUCHING_IN_RANGE = 8 * EPSILON, 1e-13
 ROOT_ITERATIONS = 60  # enough for bisection alone to use up a double's digits
 VALUES_AT_ONCE = 200_000  # bounds the memory
 INTEGRALS_AT_ONCE = 256
@@ -221,6 +222,12 @@ def _at_nodes(panels: Panels, samples: Samples, rule: slice) -> Array:
     return values - np.where(np.isfinite(change), change, 0.0)
 
 
+def touching(least: Array, most: Array) -> Array:
+    """How far rounding may take a signal with this range beyond a level that it ends on."""
+    slack = TOUCHING * np.maximum(-least, most) + TOUCHING_IN_RANGE * (most - least)
+    return np.where(slack < np.inf, np.minimum(slack, (most - least) / 2), 0.0)
+
+
 def _cuts(integrand: Integrand, panels: Panels, offsets: Array, signals: Sequence[Signal]) -> tuple[Array, Flags]:
     """Where each panel is best cut, and whether it must be. Of several levels, the middle one is taken."""
     count = len(offsets)
@@ -233,7 +240,8 @@ def _cuts(integrand: Integrand, panels: Panels, offsets: Array, signals: Sequenc
     for number, signal in enumerate(signals):
         values = np.take_along_axis(signal.values, order, axis=1)
         least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-        least, most = least + TOUCHING * np.abs(least), most - TOUCHING * np.abs(most)
+        slack = touching(least, most)
+        least, most = least + slack, most - slack
         first, last = signal.levels.searchsorted(least, side="right"), signal.levels.searchsorted(most, side="left")
         (own,) = np.nonzero((first < last) & ~must_be_cut)
         level = signal.levels[(first[own] + last[own] - 1) // 2]
@@ -258,7 +266,7 @@ def _roots(integrand: Integrand, panels: Panels, which: Indices, levels: Array, 
     own = np.arange(len(which))
     for _ in range(ROOT_ITERATIONS):
         step = at_newer[own] * (older[own] - newer[own]) / (at_newer[own] - at_older[own])
-        is_moving = np.abs(step) > EPSILON * np.abs(newer[own])
+        is_moving = np.abs(step) > EPSILON * np.maximum(np.abs(newer[own]), panels.widths[own])
         own, guess = own[is_moving], (newer[own] + step)[is_moving]
         if not len(own):
             break
