@@ -100,6 +100,9 @@ NEUTRAL: dict[str, dict[str, float]] = {
     },
     "run.attempt": {"RELEASE_BELOW": 1, "ABOVE_FLOOR": 0, "AIM": 1, "NEGLIGIBLE": 0, "CLEAR_CHANGE": inf},
     "run.derived": {"JUMP_RATIO": inf},
+    "run.integrands": {"ROUGHNESS": 0, "DERIVATIVE_ROUGHNESS": 1, "WIDEST_JUMP": 1, "KEPT_SUMS": 0},
+    "run.meshes": {"ALLOWED": 1, "NOISE_MARGIN": 0, "WORTH_A_RESTART": 1, "FEATURE_PANELS": 0, "PROBE_CHANGE": 0},
+    "run.refinement": {"AIM_OF_READS": 1, "AIM_OF_NODES": 1, "NARROWEST_WITH_MOVING_KINK": 0, "END_HALVINGS": 0},
     "run.rounding": {
         "READING_ROUNDING": 0,
         "STEP_ROUNDING": 0,

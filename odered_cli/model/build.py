@@ -14,6 +14,7 @@ from odered_cli.model.enclosures import Enclosure, can_be_steep, enclosure_of
 from odered_cli.model.graph import Node, Table, behind, entries_of, rewriting, unknowns_in
 from odered_cli.model.integrands import Computed, IntegralSlots, Ruled, ruled_integrals
 from odered_cli.model.jumps import Jumps
+from odered_cli.model.kinks import as_held
 from odered_cli.model.lookups import excursions
 from odered_cli.model.lost_digits import lost_digits
 from odered_cli.model.lowering import Lowering, table_of
@@ -206,7 +207,9 @@ class _Builder:
         signals = [Block(value, rows) for value, (_, rows) in zip(values, watched, strict=True)]
         history = self._closed_forms("history", self.history_orders)
         past = [Block(placement.signed(free(at), rows[0] % self.history_orders), rows) for at, rows in history]
-        in_equations = self._enclosure(self._enclosed_rights(), offsets, holds_switches=True)
+        held = as_held() if self.lowering.has_integrals else lambda node: node
+        rights = [Block(held(right), rows) for right, rows in self._enclosed_rights()]
+        in_equations = self._enclosure(rights, [*map(held, offsets)], holds_switches=True)
         in_signals = self._enclosure(self._enclosed_signals(signals), offsets)
         in_history = self._enclosure(past, offsets)
         in_seeds = IntegralSlots(Placement(self.lowering))

@@ -161,7 +161,7 @@ def in_segments(body: Node, integral: int, low: Node, high: Node, times: Sequenc
     count = len(inner_cuts) + min(at_once, len(crossings))
     edges = _edges(low, high, span, [*inner_cuts, *crossings], count, may_hide_features=bool(inner_cuts))
     body = rewriting(lambda node, parts: graph.branch(*parts) if node in split else None)(body)
-    is_cumulative, total = graph.time not in behind([body]), graph.zero
+    is_cumulative, total = _depends_only_on(variable, body), graph.zero
     has_sharp_times = bool(_sharp_arguments([body], holding([graph.time])))
     for number, (start, end) in enumerate(pairwise(edges)):
         if (width := collected(end.offset - start.offset)) is not graph.zero:
@@ -173,6 +173,17 @@ def in_segments(body: Node, integral: int, low: Node, high: Node, times: Sequenc
                 else graph.node("integral", integrand, start.place, width, detail=detail)
             )
     return total
+
+
+def _depends_only_on(variable: Node, body: Node) -> bool:
+    """Whether it holds neither t nor the variable of an integral around its own."""
+
+    def is_alone(node: Node, operands: list[bool]) -> bool:
+        if node.operation == "integral":
+            return node.detail.is_cumulative and all(operands[1:])
+        return node is variable if node.operation in ("time", "slot") else all(operands)
+
+    return bool(pass_over(is_alone)(body))
 
 
 class _Edge(NamedTuple):

@@ -7,7 +7,7 @@ the panels are so narrow that a switch flips at most once on each, a few steps o
 from collections.abc import Callable
 
 from odered_cli.model.derivatives import derivative
-from odered_cli.model.graph import Node, behind, is_switch, substituted
+from odered_cli.model.graph import Node, behind, is_switch, rewriting, substituted
 from odered_cli.model.tables import UNLOCKED
 from odered_cli.problem.language.tabulated import START
 
@@ -26,8 +26,14 @@ def unfollowed(switch: Node) -> Node:
     return switch.graph.node("lock", unlocked, switch.graph.node("lock", unlocked, switch))
 
 
-def is_unfollowed(node: Node) -> bool:
-    return node.operation == "lock" and node.operands[1].operation == "lock" and node.operands[0].value == UNLOCKED
+def as_held() -> Callable[[Node], Node]:
+    """A pass that makes those plain switches again. An enclosure takes such a one to be held, and to hide nothing."""
+
+    def change(node: Node, operands: list[Node]) -> Node | None:
+        is_twice = node.operation == "lock" and node.operands[1].operation == "lock"
+        return operands[1].operands[1] if is_twice and node.operands[0].value == UNLOCKED else None
+
+    return rewriting(change)
 
 
 def cut_between(switch: Node, fraction: Node, start: Node, end: Node) -> Node:

@@ -101,7 +101,8 @@ class Lowering:
         return self.rules.written(node)
 
     def for_enclosure(self, node: Node) -> Node:
-        return self.rules.for_enclosure(node, self._needs_values_of_rules)
+        """A function of an integral has its features where the integral's true value puts them."""
+        return node if self._needs_values_of_rules else self.rules.with_few_nodes(node)
 
     def mesh_of(self, segment: Node) -> Mesh:
         return self.problem.meshes.get(segment.detail[:2]) or Mesh.of_one_panel(self.problem.quadrature_nodes)

@@ -21,7 +21,7 @@ import numpy as np
 from odered_cli.arrays import Array
 from odered_cli.model.graph import Graph, Node, Table, behind, is_switch, rewriting, substituted
 from odered_cli.model.integrals import holding, moving_reads, place_of
-from odered_cli.model.kinks import cut_between, is_unfollowed, switches_within, unfollowed
+from odered_cli.model.kinks import cut_between, switches_within, unfollowed
 from odered_cli.problem.integrals import panels
 from odered_cli.problem.integrals.panels import Panels
 from odered_cli.problem.language.tabulated import Tabulated
@@ -123,23 +123,16 @@ class Rules:
         self._is_reference = is_reference
         self._mesh_of = mesh_of
         self.written = rewriting(self._written)
-        self._has_written = False
-        self._without_flips = rewriting(lambda node, parts: parts[1].operands[1] if is_unfollowed(node) else None)
         self._simpler: dict[Node, Node] = {}  # what stands for a weight or a cut in an enclosure
 
-    def for_enclosure(self, node: Node, needs_values: bool) -> Node:
-        """With no flips within an integral and, unless it `needs_values`, with fewer nodes.
-
-        An enclosure only says where to look, and a feature in time shows at any node of a smooth kernel.
-        """
-        if not self._has_written:
-            return node
-        return self._without_flips(node if needs_values else substituted(node, self._simpler))
+    def with_few_nodes(self, node: Node) -> Node:
+        """For an enclosure, which only says where to look. A feature in time shows at any node of a smooth kernel."""
+        return substituted(node, self._simpler) if self._simpler else node
 
     def _written(self, node: Node, operands: list[Node]) -> Node | None:
         if node.operation != "integral":
             return node if operands == [*node.operands] else None
-        graph, mesh, self._has_written = self._graph, self._mesh_of(node), True
+        graph, mesh = self._graph, self._mesh_of(node)
         segment, groups = graph.like(node, operands), [group for group in mesh.groups if group.nodes]
         if mesh.follows_kinks:
             total = sum((self._sum_between_kinks(segment, group) for group in groups), graph.zero)

@@ -123,7 +123,7 @@ def fill_integrals(integrals: Sequence[Computed], along: Along, points: Points, 
 
 def _values_and_errors(integrand: Integrand, along: Along, points: Points) -> tuple[Array, Array]:
     starts, widths = values_at(integrand.ends, along, points)
-    if not integrand.segment.detail.is_cumulative or integrand.around or along.solver is None:
+    if not integrand.segment.detail.is_cumulative or along.solver is None:
         return _from_fractions(integrand, along, points, np.zeros(len(widths)), widths)
     values, errors = np.empty((2, integrand.rows, len(widths)))
     order = np.lexsort([np.abs(widths), np.sign(widths), starts])

@@ -19,7 +19,7 @@ from odered_cli.problem.integrals.panels import Panels, gauss_rule
 from odered_cli.problem.problem import Problem
 from odered_cli.run.integrands import Along, Points, Sampled, values_at
 from odered_cli.run.integration import Plan
-from odered_cli.run.refinement import MovingKink, Refinement, TooFine
+from odered_cli.run.refinement import MovingKink, Refinement, RoughPast, TooFine
 from odered_cli.solvers.core.dense_output import DenseOutput
 from odered_cli.solvers.core.origin import longest_delay
 from odered_cli.solvers.core.solver import Solver
@@ -28,10 +28,11 @@ ALLOWED = 10.0  # in the pass's own tolerances, of the integral of the magnitude
 NOISE_MARGIN = 3.0
 FALLBACKS = (1.0, 1e3, 1e6)  # where no mesh within the limits will do, a looser one is better than none
 MOST_RESTARTS = 6
+SHIFTS_PER_RESTART = 150  # a model with so many more shifted times counts as one more restart
 WORTH_A_RESTART = 30.0  # the least gain of a mesh that follows kinks, and yet falls short
 EVEN_TIMES, MOST_TIMES = 24, 48  # in one turn: spread evenly, and from the pieces and the features
 OUTER_TIMES, OUTER_NODES = 4, 8  # at which an integral within another is measured; the nodes are on each panel
-PANELS_AT_ONCE = 10_000  # a range with many panels is measured at fewer times
+PANELS_AT_ONCE, FEWEST_TIMES = 10_000, 4  # a range with many panels is measured at fewer times
 WORST_TIMES, OTHER_TIMES = 6, 24  # that a new mesh is made for
 NEAR_END = 1e-12  # of the range: there a pulse that lies on a cut has its height, and a singularity still has a value
 FEATURE_RTOL, FEATURE_PANELS = 1e-6, 200  # enough to find when an integrand has a feature
@@ -61,7 +62,8 @@ class Meshes:
         """The problem with the finer meshes."""
         if self._refined:
             self.problem = replace(self.problem, meshes={**self.problem.meshes, **self._refined}, memo={})
-            self._restarts_left -= 1
+            shifts = model_of(self.problem).layout.shift_count
+            self._restarts_left = max(self._restarts_left - 1 - shifts // SHIFTS_PER_RESTART, 0)
         self._refined, self._hopeless, self.error = {}, set(), 0.0
         return self.problem
 
@@ -106,7 +108,11 @@ class Meshes:
         integrand, key = ruled.integrand, ruled.integrand.segment.detail[:2]
         panels = sum(len(group.panels) for group in self._mesh(integrand).groups)
         panels = max(panels, Sampled(integrand, along, points, watches_pieces=False).levels)
-        points = points.chosen(_spread(len(points.times), max(PANELS_AT_ONCE // panels, 2)))
+        if along.solver and integrand.moving_shifts.any():
+            edges = along.solver.dense.edges[: along.solver.dense.count]
+            panels += int((edges > points.times[-1] - along.solver.longest_delay).sum())
+        most = FEWEST_TIMES if key in self._hopeless else max(PANELS_AT_ONCE // panels, FEWEST_TIMES)
+        points = points.chosen(_spread(len(points.times), most))
         is_empty = values_at(integrand.ends, along, points)[1] == 0
         if (
             is_probe
@@ -169,8 +175,10 @@ class Meshes:
             except MovingKink:
                 has_moving_kink = True
                 break
-            except TooFine:
+            except TooFine as reason:
                 self._hopeless.add(key)
+                if isinstance(reason, RoughPast):  # a looser mesh would fit only the times that it was made for
+                    break
         least = errors.max() / WORTH_A_RESTART
         for finer in Refinement(few, scales[:, chosen], rtol).between_kinks(old) if has_moving_kink else ():
             left = _errors(values_at(ruled.on_mesh(finer).rule, along, sampled.points), exact)

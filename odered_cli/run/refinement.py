@@ -27,6 +27,7 @@ SAME_CUT = 1e-13  # of the range: a kink that moves by less is taken to stay
 NARROWEST_WITH_MOVING_KINK = 1 / 16  # of the range: dividing further would only chase it
 # Even panels that are cut at the kinks, with the nodes on each part. Those at the ends are halved toward an anchor.
 PANELS_AND_NODES = ((4, 12), (16, 8), (64, 6), (256, 4), (1024, 4))
+TRIED_FOR_ROUGHNESS = 3  # of the panels that fall short in one round
 END_HALVINGS = 12
 MOST_MOVING_SWITCHES = 3  # each doubles the parts of a panel
 
@@ -37,6 +38,10 @@ class TooFine(Exception):
 
 class MovingKink(TooFine):
     """No fixed panels will do."""
+
+
+class RoughPast(TooFine):
+    """The solution has a kink or a jump that no cut follows, and that moves through the panels."""
 
 
 class Refinement:
@@ -97,11 +102,19 @@ class Refinement:
             is_chased = has_kink[short] & np.isnan(cuts[short]) & (rows.widths < NARROWEST_WITH_MOVING_KINK)
             if is_chased.any():
                 raise MovingKink
+            if self._reads and any(map(self._holds_rough_past, [panels[k] for k in short[:TRIED_FOR_ROUGHNESS]])):
+                raise RoughPast
             if nodes + 4 * len(short) > most or not rows.is_divisible.all():
                 raise TooFine
             halves = zip(*(column.tolist() for column in rows.divided(cuts[short])[1:]), strict=True)
             waiting = [(waiting[k][0], Panel(*half, 0)) for k, half in zip(np.tile(short, 2), halves, strict=True)]
         return parts
+
+    def _holds_rough_past(self, panel: Panel) -> bool:
+        """Whether a narrow panel falls short because of the solution. Beside a cut, that stays in its place."""
+        width, middle = abs(panel.far - panel.near), _middle(panel)[0]
+        is_narrow = width <= NARROWEST_WITH_MOVING_KINK and 2 * width < min(middle, 1 - middle)
+        return is_narrow and not self._is_accurate(Group((panel._replace(nodes=NODES[-1]),), READS[-2]))
 
     def _at_each_point(self, panels: Sequence[Panel]) -> Panels:
         tiled = as_panels(panels).chosen(np.tile(np.arange(len(panels)), self._count))
