@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odered_cli.arrays import TINY, Array
+from odered_cli.arrays import TINY, Array, Indices
 from odered_cli.model.build import model_of
 from odered_cli.model.integrands import Integrand, Ruled
 from odered_cli.model.quadrature import Mesh, as_panels
@@ -208,7 +208,7 @@ def _errors(values: Array, exact: Integrals) -> Array:
     return np.where(np.isfinite(errors), errors, np.where(np.isfinite(values) | np.isfinite(exact.values), np.inf, 0.0))
 
 
-def _spread(count: int, most: int) -> Array:
+def _spread(count: int, most: int) -> Indices:
     """At most so many of the numbers below the count, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 

@@ -107,7 +107,9 @@ class Refinement:
             if nodes + 4 * len(short) > most or not rows.is_divisible.all():
                 raise TooFine
             halves = zip(*(column.tolist() for column in rows.divided(cuts[short])[1:]), strict=True)
-            waiting = [(waiting[k][0], Panel(*half, 0)) for k, half in zip(np.tile(short, 2), halves, strict=True)]
+            waiting = [
+                (waiting[k][0], Panel._make([*half, 0])) for k, half in zip(np.tile(short, 2), halves, strict=True)
+            ]
         return parts
 
     def _holds_rough_past(self, panel: Panel) -> bool:
@@ -127,7 +129,7 @@ class Refinement:
         sampled, tiled = self._sampled, self._at_each_point(panels)
         judged = judge(Sampled(self._integrand, sampled.along, sampled.points, False), tiled, np.ones(len(tiled.owner)))
         cuts = np.where(judged.must_be_cut, judged.cuts, np.nan).reshape(self._count, -1)
-        return np.where(np.ptp(cuts, axis=0) <= SAME_CUT, cuts[0], np.nan), ~np.isnan(cuts).all(axis=0)
+        return np.where(np.ptp(cuts, axis=0) <= SAME_CUT, cuts[0], np.nan), np.asarray(~np.isnan(cuts).all(axis=0))
 
     def _exact(self, panels: Sequence[Panel]) -> Integrals:
         """With axes for the rows, the points and the panels."""
@@ -147,7 +149,7 @@ class Refinement:
             if nodes == 0:  # both passes would share the error of this
                 is_short = exact.sizes[..., own] + exact.errors[..., own] > EPSILON / count * self._scales
             elif len(own):
-                sums = self._sums([panels[k] for k in own], nodes)
+                sums = self._sums([panels[k] for k in own.tolist()], nodes)
                 is_short = ~(np.abs(sums - exact.values[..., own]) <= allowed[..., own])
                 is_short &= np.isfinite(exact.values[..., own])
             else:

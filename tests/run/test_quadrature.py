@@ -181,7 +181,7 @@ def test_each_width_gets_its_own_mesh():
     problem, widths = loads(text_of(NARROW, "x: 1", 1, WIDTH)), [0.05, 1e-3, 1e-7]
     for width in widths:
         assert solve(problem, parameters={"w": width}, estimate=False)(1.0)[0] == pytest.approx(exp(-1), rel=1e-9)
-    assert sweep(problem, {"w": widths}, jobs=1)["x"] == pytest.approx(np.full(3, exp(-1)), rel=1e-9)
+    assert sweep(problem, {"w": widths}, jobs=1).table()["x"] == pytest.approx(np.full(3, exp(-1)), rel=1e-9)
 
 
 def test_the_other_commands_find_the_mesh_too():
@@ -210,6 +210,6 @@ def test_a_rule_that_cannot_be_refined_is_owned_up_to(start, monkeypatch):
 
 def test_an_integral_that_diverges_is_owned_up_to():
     solution = solved(
-        "x' = -x*integral(1/u for u in 0..1)/1000", "x: 1", 1, "outputs: {y: integral(x/u for u in 0..1)}"
+        "x' = -x*integral(1/u for u in 0..1)/1000", "x: 1", 1, "outputs: {y: integral(x/u for u in 0..1)}", at=[0.5, 1]
     )
     assert solution.report["tolerance_met"] is False and solution.report["derived_tolerance_met"] is False

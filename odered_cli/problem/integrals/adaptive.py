@@ -78,7 +78,7 @@ class Judged(NamedTuple):
     must_be_cut: Flags
 
     def chosen(self, which: Any) -> "Judged":
-        return Judged(*(column[..., which] for column in self))
+        return Judged._make(column[..., which] for column in self)
 
 
 def _together(parts: Sequence[Any]) -> list[Any]:
@@ -127,7 +127,8 @@ class Division:
     def _sums(self, values: Array) -> Array:
         """For each row and integral."""
         places = self.panels.owner + self._count * np.arange(self._rows)[:, None]
-        return np.bincount(places.ravel(), values.ravel(), self._rows * self._count).reshape(self._rows, -1)
+        sums = np.bincount(places.ravel(), values.ravel(), self._rows * self._count)
+        return np.asarray(sums, float).reshape(self._rows, -1)
 
     def _any(self, flags: Flags) -> Flags:
         """For each integral."""
@@ -162,7 +163,7 @@ class Division:
         is_lost = np.isfinite(self.judged.values[:, None, chosen]) > np.isfinite(judged.values).reshape(
             self._rows, 2, -1
         )
-        is_lost = is_lost.any(axis=(0, 1))
+        is_lost = np.asarray(is_lost.any(axis=(0, 1)))
         is_kept, is_new = ~chosen, np.tile(~is_lost, 2)
         is_kept[chosen] = is_lost
         self._is_final = np.concatenate([(self._is_final | chosen)[is_kept], ~parts.is_divisible[is_new]])
@@ -242,7 +243,8 @@ def _cuts(integrand: Integrand, panels: Panels, offsets: Array, signals: Sequenc
         least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
         slack = touching(least, most)
         least, most = least + slack, most - slack
-        first, last = signal.levels.searchsorted(least, side="right"), signal.levels.searchsorted(most, side="left")
+        first = np.asarray(signal.levels.searchsorted(least, side="right"))
+        last = np.asarray(signal.levels.searchsorted(most, side="left"))
         (own,) = np.nonzero((first < last) & ~must_be_cut)
         level = signal.levels[(first[own] + last[own] - 1) // 2]
         values = values[own] - level[:, None]

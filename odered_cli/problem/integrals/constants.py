@@ -52,7 +52,7 @@ def constant_integral(scope: Scope, tree: s.Integral, arguments: Mapping[str, fl
     division = Division(integrand, ranges, integrand.rows(ranges), RTOL, MOST_PANELS + integrand.knots)
     found = division.finish()
     values = found.values[:, 0].copy()
-    for row in np.flatnonzero(~_is_accurate(found)[:, 0] & np.isfinite(values)):
+    for row in np.flatnonzero(~_is_accurate(found)[:, 0] & np.isfinite(values)).tolist():
         own = Integrals(*(column[row, 0] for column in found))
         attempts = (_extrapolated(integrand, division, row, own, share * ranges.widths[0]) for share in END_SHARES)
         values[row] = next(filter(math.isfinite, attempts), math.nan)
