@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from odered_cli.arrays import Matrix, Vector
-from odered_cli.solvers.collocation.look_ahead import narrowest_last
 from odered_cli.solvers.collocation.switches import BLURRED_STEPS
 from odered_cli.solvers.collocation.window import Window, begins_at_flip, length_of, longest_length, split_element
 from odered_cli.solvers.core.breakpoints import order_of_jump, record_breakpoint, smooth_order
@@ -37,9 +36,9 @@ def may_echo(solver: Solver) -> bool:
 
 @kernel
 def first_echo(solver: Solver, window: Window, piece: int) -> float:
-    """Where a new element has to end. One that must stay wide is divided later, once it is no longer the last."""
+    """Where a new element has to end. One that an advance keeps wide is divided later, once it is no longer the last."""
     stop = solver.dense.edges[piece + 1]
-    if not may_echo(solver) or narrowest_last(window, piece - solver.dense.count) > 0:
+    if not may_echo(solver) or window.elements.advance[piece - solver.dense.count] > 0:
         return stop
     return min(stop, _echoes(solver, window).times[-1])
 
@@ -50,7 +49,7 @@ def divide_at_echoes(solver: Solver, window: Window) -> bool:
     length = length_of(solver)
     while may_echo(solver) and length_of(solver) < longest_length(window):
         times = _echoes(solver, window).times
-        if narrowest_last(window, len(times) - 1) > 0:
+        if window.elements.advance[len(times) - 1] > 0:
             times[-1] = np.inf
         if times.min() == np.inf:
             break
