@@ -72,6 +72,8 @@ class Instant:
         self._before = self._read(self._is_near) if (self._events.switch >= 0).any() else self._now
         self._distances = np.where(self._is_near, np.abs(self._before.values - self._levels), 0.0)
         self._motion = np.zeros(solver.system.copies - 1)  # the dT of the latest crossing
+        for event in () if is_on_level else self.held_switches.tolist():  # its cause may have been passed already
+            self._motion = self._time_motion(event)
 
     @property
     def held_switches(self) -> Indices:

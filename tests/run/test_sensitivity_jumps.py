@@ -211,3 +211,10 @@ def test_a_delay_that_jumps_with_the_past_ends_the_run():
     extra = "parameters: {b: 0.1}\ndelays: {r: 1 + b*x(t - r)}\nhistory: {x: 1}"
     solution = solved("x' = -x(t - r)", "x: 0.8", 3, extra, sensitivities=["b"])
     assert "a delay jumps with the past" in solution.report["message"]
+
+
+def test_an_event_whose_signal_jumps_at_a_switch_moves_with_it():
+    """The clock is reset at t = pi/w."""
+    extra = "parameters: {w: 1}\nevents: {reset: {when: 'if(y > 0, 1, -1)', direction: falling, set: {x: 0}}}"
+    solution = solved("y' = w*z; z' = -w*y; x' = 1", "y: 0, z: 1, x: 0", 4, extra, sensitivities=["w"])
+    assert solution.table([4])["d(x)/d(w)"][0] == pytest.approx(np.pi, abs=1e-9)

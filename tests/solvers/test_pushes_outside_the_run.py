@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import lambertw
+from scipy.special import erfc, lambertw
 
 from tests.solvers.pushes import Pushed, delayed, exactly
 from tests.support import assert_delivers, solved
@@ -88,3 +88,29 @@ def test_a_push_that_cannot_be_followed_is_owned_up_to():
     error = np.abs(solution.table(times)["x"] - exactly(lambda: delayed(0.1, [(-0.15, 1, 0)]))(times)).max()
     assert solution.report["tolerance_met"] is False
     assert 1e-6 < error <= solution.report["error_estimate"]["x"]
+
+
+def test_a_neutral_advance_remembers_for_many_advances():
+    """Each advance keeps nine tenths of a jump, so one that is a hundred of them past the end still counts."""
+    solution = solved("x' = 0.9*x'(t + 0.01) + step(t - 1.2033)", "x: 1", 0.2, max_step=0.06, backend="compiled")
+    echoes = np.arange(400)
+    wanted = 1 + np.diff(np.maximum(np.array([[0], [0.2]]) + 0.01 * echoes - 1.2033, 0) @ 0.9**echoes)[0]
+    error = abs(solution.table([0.2])["x"][0] - wanted)
+    assert error <= max(solution.report["error_estimate"]["x"], 1e-10)
+
+
+def test_a_wide_pulse_behind_a_decaying_mode_and_a_runaway():
+    """Each mode answers the pulse with its residue times an error function."""
+    polynomial = np.poly1d([-0.002, 0, 1, 1])
+    runaway, slow, decaying = sorted(polynomial.roots, reverse=True)
+
+    def forced(t):
+        def answer(rate, side):
+            argument = side * ((t + 0.8) / 0.15 + 0.075 * rate)
+            size = np.exp(rate * (t + 0.8) + (0.075 * rate) ** 2) * 0.075 * np.sqrt(np.pi)
+            return side * size * erfc(-argument) / polynomial.deriv()(rate)
+
+        return answer(slow, 1) + answer(decaying, 1) + answer(runaway, -1)
+
+    solution = solved("x' = -x + 0.002*x''' + exp(-((t + 0.8)/0.15)^2)", "x: 0.2", 0.5)
+    assert_delivers(solution, lambda t: (0.2 - forced(0)) * np.exp(slow * t) + forced(t))

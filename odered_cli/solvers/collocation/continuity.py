@@ -32,9 +32,11 @@ def jump_weights(solver: Solver, window: Window, point: Linearisation, piece: in
         for order in range(table.order[entry] - 1, system.orders[variable] - 1, -1):
             weights[variable, order] = max(weights[variable, order], weight)
             weight *= rate
-    if system.switches > 0 and (piece > first or is_held) and has_runaway(window, piece - solver.dense.count):
-        _weigh_by_layers(solver, weights, own_fast_times(system, point.magnitudes[piece - first]), allowed)
-        if piece == solver.dense.count:
+    if (piece > first or is_held) and has_runaway(window, piece - solver.dense.count):
+        if system.switches > 0:
+            _weigh_by_layers(solver, weights, own_fast_times(system, point.magnitudes[piece - first]), allowed)
+        is_after_jet = system.equation_has_features and solver.dense.edges[piece] == solver.control.origin
+        if piece == solver.dense.count and (system.switches > 0 or is_after_jet):
             _leave_runaways_open(solver, weights, own_runaways(system, point.partials[:, 0].copy()))
     for column in range(system.columns):
         weights[system.state.variable[column], system.state.order[column]] = 1 / allowed[column]
@@ -56,7 +58,7 @@ def _weigh_by_layers(solver: Solver, weights: Matrix, fast_times: Vector, allowe
 
 @kernel
 def _leave_runaways_open(solver: Solver, weights: Matrix, runaways: Vector) -> None:
-    """The accepted past may not have known of a switch ahead. So it holds only as many derivatives as it must."""
+    """The accepted past may not have known of a push ahead. So it holds only as many derivatives as it must."""
     for variable in range(solver.system.variables):
         weights[variable, solver.system.full_orders[variable] - int(runaways[variable]) :] = 0.0
 

@@ -9,7 +9,7 @@ import numpy as np
 from odered_cli.arrays import EPSILON, Matrix
 from odered_cli.solvers.collocation.continuity import jump_sizes, jump_weights
 from odered_cli.solvers.collocation.linearise import Linearisation, on_piece
-from odered_cli.solvers.collocation.moving_switches import dropped_tail, unresolved_layer
+from odered_cli.solvers.collocation.moving_switches import unresolved_layer
 from odered_cli.solvers.collocation.tolerances import allowed_tail
 from odered_cli.solvers.collocation.window import Window, has_runaway
 from odered_cli.solvers.core.chebyshev import value_at
@@ -69,9 +69,7 @@ def measure_defects(solver: Solver, window: Window, point: Linearisation, is_hel
         elements.error[element] = max(elements.truncation[element], defect, jump, later_jump)
         worst, later_jump = max(worst, defect, jump), jump
         if solver.system.copies > 1:  # only a finer mesh mends this, on both sides of the edge
-            magnitudes = point.magnitudes[piece - nodes.first]
-            layer = unresolved_layer(solver, window, piece, weights, magnitudes)
-            layer = max(layer, dropped_tail(solver, piece, weights, magnitudes))
+            layer = unresolved_layer(solver, window, piece, weights, point.magnitudes[piece - nodes.first])
             elements.error[element] = max(elements.error[element], layer)
             later_jump = max(later_jump, layer)
     return worst

@@ -36,7 +36,7 @@ def may_echo(solver: Solver) -> bool:
 
 @kernel
 def first_echo(solver: Solver, window: Window, piece: int) -> float:
-    """Where a new element has to end. One that an advance keeps wide is divided later, once it is no longer the last."""
+    """Where a new element has to end. One that an advance keeps wide is divided once it is no longer the last."""
     stop = solver.dense.edges[piece + 1]
     if not may_echo(solver) or window.elements.advance[piece - solver.dense.count] > 0:
         return stop

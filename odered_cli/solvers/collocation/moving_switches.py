@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
-from odered_cli.solvers.collocation.refinement import LAYER_WIDTH
 from odered_cli.solvers.collocation.window import Window, begins_at_flip, length_of
 from odered_cli.solvers.core.dense_output import value_in
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
@@ -151,30 +150,6 @@ def unresolved_layer(solver: Solver, window: Window, piece: int, weights: Matrix
         if jump > UNRESOLVED_SHARE * in_layer:
             copies = weights[per_copy(system) + variable :: per_copy(system), order - 1]
             worst = max(worst, jump * largest(changes * copies))
-    return worst
-
-
-@kernel
-def dropped_tail(solver: Solver, piece: int, weights: Matrix, magnitudes: Vector) -> float:
-    """The error of a left edge that cuts a layer short, in a sensitivity to a singular term, in tolerances.
-
-    That term's u' drives the sensitivity, so a jump in u which is nothing to x is an impulse that it misses.
-    """
-    system, dense, table = solver.system, solver.dense, solver.system.partials
-    if not (may_move(solver) and piece > 0):
-        return 0.0
-    fast_times = own_fast_times(system, magnitudes)
-    worst = 0.0
-    for entry in range(len(magnitudes)):
-        variable, equation = table.variable[entry], table.equation[entry]
-        if table.surplus[entry] != 2 or not variable < per_copy(system) <= equation:
-            continue
-        order = system.orders[variable]
-        is_in_layer = dense.widths[piece - 1] < LAYER_WIDTH * fast_times[variable] and weights[variable, order] > 0
-        if is_in_layer and is_resolvable(solver, fast_times[variable], dense.edges[piece]):
-            size = abs(value_in(dense, piece, system.tops[variable], 1, dense.edges[piece], 0.0))
-            jump = abs(_jump(solver, piece, variable, order)) - ROUNDING * dense.series.shape[2] ** 2 * size
-            worst = max(worst, magnitudes[entry] * jump * weights[equation, system.orders[equation] - 1])
     return worst
 
 

@@ -71,8 +71,9 @@ def pushes_behind(solver: Solver, jet: Jet, unit: float, rate: float, negligible
     for piece in range(dense.count):
         stop = dense.edges[piece + 1]
         fading = np.exp(-DISTANCES[piece + 1])
-        sampled = np.max(_sampled_effects(probe, piece, rate) / sizes) if is_followed[piece] else 0.0
-        if sampled > max(negligible, ABOVE_JET * jet.error):
+        sampled = np.max(_sampled_effects(probe, piece, rate, is_followed[piece]) / sizes)
+        # A jet that has converged is good for as far back as matters, unless something there is not analytic.
+        if sampled > max(negligible, ABOVE_JET * jet.error) and (is_followed[piece] or jet.error > negligible):
             effects[piece] = sampled
         allowed = negligible / fading * sizes
         if may_hide_features(probe) and sound_until(probe, piece, stop, allowed, np.empty(0), np.inf) < stop:
@@ -84,13 +85,17 @@ def pushes_behind(solver: Solver, jet: Jet, unit: float, rate: float, negligible
     return Pushes(min(effects.sum(), 1.0), DISTANCES[farthest] / rate, dense.states[farthest])
 
 
-def _sampled_effects(probe: Solver, piece: int, rate: float) -> Array:
-    """For each variable, what the largest residual on a piece would add to its last state column at the origin."""
+def _sampled_effects(probe: Solver, piece: int, rate: float, is_followed: bool) -> Array:
+    """For each variable, what the largest residual on a piece would add to its last state column at the origin.
+
+    Where the state is only held, the change of the right side along the piece stands for the residual.
+    """
     system = probe.system
     start, stop = probe.dense.edges[piece : piece + 2]
     times = start + (stop - start) * FRACTIONS
     values = linearised_at(system, times, all_slots(probe, times, piece, piece), probe.constants)
-    excess = np.abs(values.rights - tops_at(probe, times, piece)) - NOISE_MARGIN * np.nan_to_num(values.noise)
+    lefts = tops_at(probe, times, piece) if is_followed else values.rights[:, -1:]
+    excess = np.abs(values.rights - lefts) - NOISE_MARGIN * np.nan_to_num(values.noise)
     faded = np.where(excess > 0, excess, 0.0) * np.exp(rate * (times - probe.control.origin))
     return np.asarray(faded.max(axis=1) / rate)
 

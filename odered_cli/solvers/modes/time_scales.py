@@ -56,8 +56,26 @@ def fast_modes(system: System, partials: Vector, offsets: Matrix) -> FastModes:
         if system.shifts.implicit_slot[shift] < 0:
             time, advance = max(time, largest(offsets[shift])), max(advance, offsets[shift].max())
             delay = max(delay, -offsets[shift].min())
-    runaway_rate = min(runaway_rate, 1 / advance if advance > 0 else np.inf)
+    if advance > 0:
+        runaway_rate = min(runaway_rate, _fading_per_advance(system, partials, offsets) / advance)
     return FastModes(time, runaway_rate, bool(decays or delay > 0), bool(oscillates), bool(needs_past), advance, delay)
+
+
+@kernel
+def _fading_per_advance(system: System, partials: Vector, offsets: Matrix) -> float:
+    """As a power of 1/e. A neutral term passes a jump back times its coefficient, which may fade more slowly than 1/e.
+
+    Only a switch or a pulse past the window's end could be missed so.
+    """
+    if system.switches == 0 and not system.equation_has_features:
+        return 1.0
+    table, strengths = system.partials, np.zeros(system.variables)
+    for entry in system.singular_entries:
+        shift = table.shift[entry]
+        if shift >= 0 and table.surplus[entry] == 1 and offsets[shift].max() > 0:
+            strengths[table.equation[entry]] += abs(partials[entry])
+    strength = largest(strengths)
+    return -np.log(strength) if 1 / np.e < strength < 1 else 1.0
 
 
 @kernel
