@@ -87,7 +87,7 @@ class Approach:
             if not np.isfinite(jacobian).all() or not np.linalg.slogdet(jacobian)[0]:
                 break
             is_noise = self._is_noise(shot)
-            step = -np.linalg.solve(jacobian, shot.miss)
+            step = -np.linalg.solve(jacobian, shot.miss).astype(float)
             better = self._nearer(shot, step, MOST_HALVINGS if is_fresh and not is_noise else 1)
             if better is None and (is_fresh or is_noise):
                 break
