@@ -12,7 +12,7 @@ is the integral of the integrand's derivative, which holds the terms of a jump t
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
 from odered_cli.model.algebra import collected, may_jump, offset_of, summed
@@ -29,7 +29,7 @@ from odered_cli.model.graph import (
     substituted,
     unknowns_in,
 )
-from odered_cli.model.kinks import unfollowed
+from odered_cli.model.kinks import switches_within, unfollowed
 from odered_cli.model.products import gathered
 from odered_cli.model.tables import UNLOCKED
 from odered_cli.problem.language.functions import FUNCTIONS
@@ -38,6 +38,7 @@ GENERATIONS = 3  # each pass through an integral smooths a jump by two orders; a
 MOST_BREAKPOINTS = 16  # of the start and its descendants, the roughest first; and as many of other rough times
 BREAKPOINTS_IN_RANGE = 6  # at one time; each costs a segment
 MOST_KNOTS = MOST_ANCHORS = 16  # sorting the cuts takes the square of their number, so more are left to the panels
+MOST_INNER_SWITCHES = 2  # each doubles the roots of a switch that holds it
 HIGHEST_TAME_POWER = 8  # a whole power up to this one is no pulse by itself
 READS = ("variable", "delay")
 
@@ -162,7 +163,9 @@ def in_segments(body: Node, integral: int, low: Node, high: Node, times: Sequenc
     edges = _edges(low, high, span, [*inner_cuts, *crossings], count, may_hide_features=bool(inner_cuts))
     body = rewriting(lambda node, parts: graph.branch(*parts) if node in split else None)(body)
     is_cumulative, total = _depends_only_on(variable, body), graph.zero
-    has_sharp_times = bool(_sharp_arguments([body], holding([graph.time])))
+    holds_time = holding([graph.time])
+    has_sharp_times = bool(_sharp_arguments([body], holds_time)) or any(holds_time(at.operands[0]) for at in split)
+    has_sharp_times |= bool(switches_within(body, holds_time))
     for number, (start, end) in enumerate(pairwise(edges)):
         if (width := collected(end.offset - start.offset)) is not graph.zero:
             integrand = width * _in_fractions(body, variable, Place.of(graph, integral), low, start, end, width)
@@ -284,15 +287,35 @@ def _is_within(leaf: Node, variable: Node) -> bool:
 
 def _kinks(expressions: Sequence[Node], variable: Node) -> tuple[list[Node], set[Node]]:
     """Where the switches flip, and the selects that this accounts for."""
-    roots, selects = dict[Node, None](), set()
+    roots, selects = dict[Node, None](), set[Node]()
     for node in behind(expressions):
-        if node.operation == "select" and (root := _root(node.operands[0], variable)):
-            roots[root] = None
+        if node.operation == "select" and (own := _roots_by_branch(node.operands[0], variable, selects)):
+            roots |= dict.fromkeys(own)
             selects.add(node)
         elif node.operation == "interval" and len(node.detail.knots) <= MOST_KNOTS + 2:
             knots = (_root(node.operands[0] - knot, variable) for knot in node.detail.knots[1:-1])
             roots |= dict.fromkeys(filter(None, knots))
     return [*roots], selects
+
+
+def _roots_by_branch(switch: Node, variable: Node, cut: set[Node]) -> list[Node]:
+    """Of a switch that is affine on each branch of the selects in it that are cut already, as w - |u| is. Else none."""
+    inner = [node for node in behind([switch]) if node in cut]
+    if len(inner) > MOST_INNER_SWITCHES:
+        return []
+    roots = []
+    for sides in product((1, 3), repeat=len(inner)):
+        branch = _on_branches(switch, dict(zip(inner, sides, strict=True)))
+        if root := _root(branch, variable):
+            roots.append(root)
+        elif variable in behind([branch]):
+            return []
+    return roots
+
+
+def _on_branches(node: Node, sides: dict[Node, int]) -> Node:
+    """Each of these selects gives way to the operand of that number."""
+    return rewriting(lambda part, operands: operands[sides[part]] if part in sides else None)(node)
 
 
 def _anchors(expressions: Sequence[Node], variable: Node) -> list[Node]:

@@ -137,7 +137,7 @@ class Rules:
         if mesh.follows_kinks:
             total = sum((self._sum_between_kinks(segment, group) for group in groups), graph.zero)
         else:
-            segment = graph.like(node, [_no_switches(holding(place_of(node)))(operands[0]), *operands[1:]])
+            segment = graph.like(node, [_no_switches(holding(place_of(node)), node)(operands[0]), *operands[1:]])
             total = sum((self._sum(segment, group, can_loop(node)) for group in groups), graph.zero)
         return graph.branch(operands[2], total, 0, total) if mesh.skips_empty else total
 
@@ -153,12 +153,14 @@ class Rules:
         ends = np.sort([[at.origin + at.near, at.origin + at.far] for at in group.panels], axis=1)
         start, end = map(self._loop, ends[panel].T)
         for number, switch in enumerate(switches):
-            cut = cut_between(graph.like(switch, [*map(_no_switches(moves), switch.operands)]), fraction, start, end)
+            cut = cut_between(
+                graph.like(switch, [*map(_no_switches(moves, segment), switch.operands)]), fraction, start, end
+            )
             self._simpler[cut] = substituted((start + end) / 2, self._simpler)
             is_second = self._loop(1.0 * (part >> number & 1))
             start, end = graph.select(is_second, start, start, cut), graph.select(is_second, cut, cut, end)
         places, weights = (self._by_pass(*map(self._loop, own[node].T)) for own in np.swapaxes(rule, 0, 1))
-        integrand = _no_switches(moves)(integrand)
+        integrand = _no_switches(moves, segment)(integrand)
         terms = (end - start) * weights * substituted(integrand, {fraction: start + (end - start) * places})
         total = graph.total(terms, Table(np.zeros(len(node))), None)
         few = [
@@ -230,11 +232,16 @@ def _nodes_of(group: Group, is_reference: bool) -> Array:
     return np.hstack(parts)
 
 
-def _no_switches(moves: Callable[[Node], bool]) -> Callable[[Node], Node]:
-    """The integral does not jump where a switch flips at one of its nodes, so the solvers must not stop there."""
+def _no_switches(moves: Callable[[Node], bool], segment: Node) -> Callable[[Node], Node]:
+    """The integral does not jump where a switch flips at one of its nodes, so the solvers must not stop there.
+
+    But two such flips may open a window that lasts for a moment, and then they must look between their samples.
+    """
 
     def change(node: Node, operands: list[Node]) -> Node | None:
         if node.operation in ("select", "entry") and is_switch(node.operands[0]) and moves(node.operands[0]):
+            if node.operation == "select" and segment.detail.has_sharp_times:
+                return node.graph.branch(*operands)
             return node.graph.like(node, [unfollowed(operands[0]), *operands[1:]])
         return node if operands == [*node.operands] else None
 

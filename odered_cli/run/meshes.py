@@ -36,6 +36,7 @@ PANELS_AT_ONCE, FEWEST_TIMES = 10_000, 4  # a range with many panels is measured
 WORST_TIMES, OTHER_TIMES = 6, 24  # that a new mesh is made for
 NEAR_END = 1e-12  # of the range: there a pulse that lies on a cut has its height, and a singularity still has a value
 FEATURE_RTOL, FEATURE_PANELS = 1e-6, 200  # enough to find when an integrand has a feature
+IDLE_NODES = 2  # of a segment that seems to stay empty; with none, both passes would miss a moment when it is not
 PROBE_CHANGE = 0.01  # of the state, so that no integrand is 0 just because the solution is at rest
 GOLDEN = (5**0.5 - 1) / 2  # its multiples never fall into step with a period
 
@@ -120,7 +121,7 @@ class Meshes:
             and not integrand.segment.operands[2].is_unknown
             and self._is_idle(ruled, along, points)
         ):
-            self._refined[key] = Mesh.of_one_panel(0)
+            self._refined[key] = Mesh.of_one_panel(IDLE_NODES)
             return
         exact = Sampled(integrand, along, points).integrals(Panels.between(np.zeros(len(points.times)), 1.0))
         scales = np.fmax(np.fmax.accumulate(exact.sizes, axis=1), self._scales.get(ruled, TINY))
@@ -151,9 +152,7 @@ class Meshes:
             for at in model_of(self.problem).ruled
             if at.integrand.segment.detail[:2] == ruled.integrand.segment.detail[:2]
         )
-        return not ruled.integrand.around and not any(
-            np.nan_to_num(values_at(at.rule, along, points)).any() for at in same
-        )
+        return not ruled.integrand.around and not any(values_at(at.rule, along, points).any() for at in same)
 
     def _refine(self, ruled: Ruled, sampled: Sampled, exact: Integrals, scales: Array, errors: Array) -> None:
         """`errors` are those of the rule at each point, relative to the scales."""

@@ -66,7 +66,6 @@ def test_the_kernel_of_a_reduction(kernel, ends, transform):
         ("-integral(sech(1000*(u - x))*u for u in -2..2)*1000/pi", 1, lambda t: exp(-t)),
         ("-x*integral(exp(5000*(cos(u - 2) - 1)) for u in 0..2*pi)", 1, lambda t: exp(-2 * pi * special.i0e(5000) * t)),
         ("-integral(max(0, 1 - (10*(u - x))^2)*u for u in -2..2)*7.5", 1, lambda t: exp(-t)),
-        ("integral(|sin(u + t)| for u in 0..2*pi)", 0, lambda t: 4 * t),
         ("integral(1/sqrt(x^2 - u^2) for u in -x..x)", 1, lambda t: 1 + pi * t),
         (
             "1 + integral(exp(-1e6*((u - 0.3)^2 + (t - 2)^2)) for u in 0..1)*1e6/pi",
@@ -83,6 +82,19 @@ def test_a_kernel_that_narrows_where_only_the_solution_goes(backend):
     """The probe sees x near 1, so it takes a new start to find the mesh."""
     right = "-x*integral(exp(-((u - 0.4)/(x/20))^2) for u in 0..1)*20/(x*sqrt(pi))"
     assert_delivers(solved(f"x' = {right}", "x: 1", 5, backend=backend), lambda t: exp(-t))
+
+
+def test_kinks_that_no_formula_places():
+    assert_delivers(
+        solved("x' = integral(|sin(u + t)| for u in 0..2*pi)", "x: 0", 3, backend="compiled"), lambda t: 4 * t
+    )
+
+
+@pytest.mark.parametrize("window", ["50*step(0.01 - |u - c|)", "7.5*max(0, 1 - (10*(u - c))^2)"])
+def test_a_window_that_sweeps_through_the_range(window):
+    extra = "definitions: {c: 1000*(t - 2.01)}"
+    solution = solved(f"x' = 1 + 1000*integral({window} for u in 0..1)", "x: 0", 5, extra, backend="compiled")
+    assert solution(5.0)[0] == pytest.approx(6, abs=5e-10) and solution.report["tolerance_met"] is True
 
 
 def test_a_narrow_kernel_with_a_history():
