@@ -8,7 +8,6 @@ from odered_cli.solvers.collocation.window import Window, has_runaway
 from odered_cli.solvers.core.features import is_clear, may_hide_features, sound_until
 from odered_cli.solvers.core.kernel import kernel
 from odered_cli.solvers.core.solver import Solver, is_first_motion
-from odered_cli.solvers.core.system import largest
 
 
 @kernel
@@ -28,18 +27,20 @@ def sound_share(solver: Solver, window: Window, piece: int) -> float:
         allowed[:] = np.where(dense.states[piece][solver.system.tops] == 0, np.inf, allowed)
     stop = first_flip(solver, window, piece, piece).time
     sound = sound_until(solver, piece, stop, allowed, window.basis.fractions, np.inf)
-    elements.is_searched[element] = sound >= stop and elements.error[element] <= 1 and largest(window.surges) == 0
     return (sound - start) / dense.widths[piece] if sound < stop else 1.0
 
 
 @kernel
 def mark_missed_features(solver: Solver, window: Window) -> None:
-    """Searches the elements that were only guesses before, and gives one that fails an error that has it halved."""
+    """Searches the solved window again, and gives an element that fails an error that has it halved.
+
+    Some were only guesses before, and a feature that depends on the state moves whenever the window is solved.
+    """
     dense, elements = solver.dense, window.elements
     for piece in range(dense.count, dense.known if may_hide_features(solver) else dense.count):
         element = piece - dense.count
         is_guess = elements.error[element] > 1 or (piece == dense.known - 1 and has_runaway(window, element))
-        if not (elements.is_searched[element] or is_guess) and sound_share(solver, window, piece) < 1:
+        if not is_guess and sound_share(solver, window, piece) < 1:
             elements.error[element] = np.inf
 
 

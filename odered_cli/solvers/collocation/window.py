@@ -43,7 +43,6 @@ class Elements(NamedTuple):
     delay: Vector  # the longest
     corrections: Integers  # Gauss-Newton's, when it was added
     is_weak: Flags  # far too wide to hold a fast mode; see `weak`
-    is_searched: Flags  # for features between its nodes, down to the tolerance; see `features`
     last_move: Vector  # of its left edge toward a switch; see `switches`
     last_miss: Vector  # how far that switch's signal was from its level on the edge, before the move
     move_gain: Vector  # the move that reaches the flip, over the present distance to it
@@ -102,7 +101,6 @@ def new_elements(system: System, rows: int, terms: int) -> Elements:
         delay=np.empty(rows),
         corrections=np.empty(rows, int),
         is_weak=np.empty(rows, bool),
-        is_searched=np.empty(rows, bool),
         last_move=np.empty(rows),
         last_miss=np.empty(rows),
         move_gain=np.empty(rows),
@@ -121,7 +119,6 @@ def clear_element(elements: Elements, row: int) -> None:
     elements.slow_rate[row], elements.fast_time[row], elements.runaway_rate[row] = 0.0, 0.0, np.inf
     elements.needs_past[row], elements.advance[row], elements.delay[row] = False, 0.0, 0.0
     elements.corrections[row], elements.is_weak[row] = 0, False
-    elements.is_searched[row] = False
     elements.last_move[row] = 0.0
     elements.last_miss[row] = 0.0
     elements.move_gain[row] = 1.0
@@ -136,7 +133,6 @@ def copy_element(source: Elements, row: int, target: Elements, place: int) -> No
     target.runaway_rate[place], target.needs_past[place] = source.runaway_rate[row], source.needs_past[row]
     target.advance[place], target.corrections[place] = source.advance[row], source.corrections[row]
     target.is_weak[place], target.delay[place] = source.is_weak[row], source.delay[row]
-    target.is_searched[place] = source.is_searched[row]
     target.last_move[place] = source.last_move[row]
     target.last_miss[place] = source.last_miss[row]
     target.move_gain[place] = source.move_gain[row]
