@@ -12,6 +12,7 @@ is the integral of the integrand's derivative, which holds the terms of a jump t
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
@@ -241,7 +242,7 @@ def _in_fractions(body: Node, variable: Node, place: Place, low: Node, start: _E
         return node.operands[0] * known[1] if node.operation == "mul" and not moves(node.operands[0]) else None
 
     slopes = pass_over(slope_of)
-    at_start, at_end = (_with_terms_collected(variable, edge.place) for edge in (start, end))
+    at_start, at_end = (partial(_at_edge, variable, edge.place) for edge in (start, end))
 
     places = low + start.offset + width * place.fraction, low + end.offset - width * place.rest
 
@@ -257,6 +258,18 @@ def _in_fractions(body: Node, variable: Node, place: Place, low: Node, start: _E
         return graph.branch(place.side, from_start, from_start, at_end(node) - slope * width * place.rest)
 
     return rewriting(change)(body)
+
+
+def _at_edge(variable: Node, edge: Node, node: Node) -> Node:
+    """The node with each place that the edge may be, so that t - u is plainly 0 where that is t."""
+
+    @cache
+    def at(place: Node) -> Node:
+        if place.operation == "select":
+            return place.graph.select(place.operands[0], *map(at, place.operands[1:]))
+        return _with_terms_collected(variable, place)(node)
+
+    return at(edge)
 
 
 def _with_terms_collected(variable: Node, value: Node) -> Callable[[Node], Node]:

@@ -106,6 +106,11 @@ def test_a_long_memory():
     assert_delivers(solved("x' = -integral(x(u) for u in 0..t)", "", 40, "history: {x: 1}", backend="compiled"), cos)
 
 
+def test_a_memory_that_is_singular_at_the_present():
+    right = "1 + 2*sqrt(t) + 4/3*t^1.5 - integral(x(u)/sqrt(t - u) for u in 0..t)"
+    assert_delivers(solved(f"x' = {right}", "", 2, "history: {x: 1}", backend="compiled"), lambda t: 1 + t)
+
+
 def test_an_integral_in_a_history():
     history = "history: {x: exp(-t)*integral(exp(-(1000*(u - t))^2) for u in -3..3)*1000/sqrt(pi)}"
     assert_delivers(solved("x' = -x(t - 1)/exp(1)", "", 2, history), lambda t: exp(-t))
