@@ -29,6 +29,8 @@ from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import System
 
 PACKAGE = Path(__file__).parent.parent
+# These are long, and run on a few points a step or less. Vector instructions would double the wait for the compiler.
+SELDOM_CALLED = ("rights_with_noise", "lost_digits", "lost_in_history", "rights_with_lost_shifts")
 # The routines that `march` and the other shared kernels call.
 SHARED_AT_POINT = ("start", "equation_hidden", "signal_hidden", "history_hidden")
 SHARED_AT_POINTS = (
@@ -38,11 +40,8 @@ SHARED_AT_POINTS = (
     "equation_operands",
     "signal_operands",
     "history_operands",
-    "rights_with_noise",
-    "lost_digits",
+    *SELDOM_CALLED,
 )
-# These are long, and run on a few points a step or less. Vector instructions would double the wait for the compiler.
-SELDOM_CALLED = ("rights_with_noise", "lost_digits")
 
 
 class SolverCode(NamedTuple):

@@ -46,6 +46,8 @@ class Routines(NamedTuple):
     start: Sequence[Node]
     noise: Sequence[Node]
     lost_digits: Sequence[Node]
+    lost_in_history: Sequence[Node]
+    rights_with_lost_shifts: Sequence[Node]
     linearised: Sequence[Node]
     jacobian: Sequence[Node]
     offsets: Sequence[Node]
@@ -209,6 +211,8 @@ class _Builder:
         past = [Block(placement.signed(free(at), rows[0] % self.history_orders), rows) for at, rows in history]
         held = as_held() if self.lowering.has_integrals else lambda node: node
         rights = [Block(held(right), rows) for right, rows in self._enclosed_rights()]
+        lost_in_history = [Block(lost_in(at), rows) for at, rows in past]
+        lost_in_shifts = in_turn([*map(lost_in, offsets)])
         in_equations = self._enclosure(rights, [*map(held, offsets)], holds_switches=True)
         in_signals = self._enclosure(self._enclosed_signals(signals), offsets)
         in_history = self._enclosure(past, offsets)
@@ -221,6 +225,8 @@ class _Builder:
             start=self._flow(self._tops(self._starting_rights())),
             noise=stacked(noise),
             lost_digits=stacked([Block(lost_in(top), rows) for top, rows in tops]),
+            lost_in_history=stacked(lost_in_history) if _any(lost_in_history) else [],
+            rights_with_lost_shifts=stacked(tops, lost_in_shifts) if _any([*lost_in_history, *lost_in_shifts]) else [],
             linearised=stacked(tops, noise, partials),
             jacobian=stacked(tops, partials),
             offsets=self._with_newton_steps(offsets, gradient_of),
@@ -469,6 +475,10 @@ def _with_whole_noise(blocks: list[Block]) -> list[Node]:
     """With no cap: beside a removable 0/0 the value is all noise, and that is no feature."""
     noise_of = rounding_bounds(poles={})
     return stacked(blocks, [Block(noise_of(node), rows) for node, rows in blocks])
+
+
+def _any(blocks: list[Block]) -> bool:
+    return any(node is not node.graph.zero for node, _ in blocks)
 
 
 def _joined(parts: Iterable[Indices]) -> Indices:

@@ -12,6 +12,7 @@ from odered_cli.model import tables
 from odered_cli.model.algebra import may_jump
 from odered_cli.model.graph import Node, behind, entries_of, is_switch, unknowns_in
 from odered_cli.model.integrals import moving_reads
+from odered_cli.model.lost_digits import lost_in_assignment
 from odered_cli.model.placement import Placement, switches_in
 from odered_cli.model.rows import Block, in_turn, stacked
 from odered_cli.model.tables import integers
@@ -69,8 +70,15 @@ class Jumps:
         return self._routine(self._motions)
 
     def values(self) -> list[Node]:
-        """Each assignment's value and, if there are directions, its rate and its derivatives likewise."""
-        return self._routine([*self._signed_values(), *self._values])
+        """Each assignment's value and, if there are directions, its rate and its derivatives likewise.
+
+        The reference pass adds the digits that the value loses, so that its distance shows them.
+        """
+        placement, disturbed = self.placement, []
+        for value, (_, column, _) in zip(map(placement.free, self._signed_values()), self.assignments, strict=True):
+            lost = lost_in_assignment(value, placement.slot(column))
+            disturbed.append(value + value.graph.select(self.lowering.is_reference, 0, 0, lost))
+        return stacked(in_turn([*disturbed, *map(placement.free, self._values)]))
 
     def history_motions(self) -> list[Node]:
         """As `motions`, for the history's switches."""

@@ -1,7 +1,7 @@
 """The numbers of one run: a problem's constants evaluated, overridden and checked."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from odered_cli.problem import limits
@@ -40,20 +40,6 @@ def own_faults(problem: Problem) -> list[Fault]:
 def constants_of(problem: Problem) -> Evaluator:
     """An evaluator that knows the file's own constants."""
     return _Run(problem, {}, {}).evaluator
-
-
-def follow_their_formulas(problem: Problem, constants: Sequence[float], places: Iterable[int]) -> list[bool]:
-    """Whether each of these constants is what its formula makes of the others, and not a value given in its place."""
-    evaluator, trees = _evaluator(problem), [*problem.constants.values()]
-    evaluator.values.update(zip(problem.constants, constants, strict=False))
-
-    def follows(place: int) -> bool:
-        try:
-            return bool(evaluator.value(trees[place]) == constants[place])
-        except Refusal:
-            return False
-
-    return list(map(follows, places))
 
 
 def given_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -109,6 +109,7 @@ def _derived_state(run: Run) -> State | None:
         "columns": dict(zip(run.columns.derived_names, _stored(np.array([*vars(derived).values()]).T), strict=True)),
         "event_rounding": _stored(np.array(events.rounding)),
         "reference_events": events.crossings,
+        "event_in_doubt": events.in_doubt,
         "passes": attempt.derived_attempts,
         "looser_tightness": attempt.looser and attempt.looser.tightness,
     }
@@ -126,6 +127,8 @@ def _restore_derived(attempt: Attempt, names: list[str], state: State) -> None:
     reference.derived = Estimate(*_restored(columns).reshape(-1, 3).T)
     crossings = [Crossing(float(time), int(number)) for time, number in stored["reference_events"]]
     reference.events = EventErrors(_restored(stored["event_rounding"]).tolist(), crossings)
+    if doubt := stored.get("event_in_doubt"):
+        reference.events.in_doubt = Crossing(float(doubt[0]), int(doubt[1]))
     attempt.derived_attempts = int(stored["passes"])
     attempt.looser = stored["looser_tightness"] and Looser(float(stored["looser_tightness"]))
 

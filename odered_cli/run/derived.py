@@ -52,9 +52,7 @@ def _with_rounding(columns: Columns, answer: Integration, reference: Integration
         values = sampling.derivatives(solver, times, higher, reference.sampler)
         parts.append((values, EPSILON * reading_errors(reference, higher, values, times, None, answer.error_floor)))
     if solver.system.outputs.size:
-        values, bounds = bounded_outputs(model_of(columns.problem), solver).at(
-            columns.problem, answer, reference, times
-        )
+        values, bounds = bounded_outputs(model_of(columns.problem), solver).at(answer, reference, times)
         if np.isnan(values).any():  # perhaps a removable 0/0
             values = columns.derived_at(solver, times, reference.sampler)[-len(values) :]
         parts.append((values, bounds))

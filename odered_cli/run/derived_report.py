@@ -33,8 +33,9 @@ def derived_report(run: Run) -> dict[str, Any]:
     findings = [*columns, *_of_events(run)]
     missed = [found for found in findings if found.excess > 1 and found.error < np.inf]
     unknown = [found for found in findings if found.error == np.inf]
-    verdict = _miss(run, missed) if missed else _missing_event(run) or (_unknown(unknown) if unknown else None)
-    has_missed = missed or run.attempt.reference.events.missing or run.outcome.is_failure
+    lacking = _missing_event(run) or _event_in_doubt(run)
+    verdict = _miss(run, missed) if missed else lacking or (_unknown(unknown) if unknown else None)
+    has_missed = missed or lacking or run.outcome.is_failure
     return {
         "derived_error_estimate": {found.subject: found.error if found.error < np.inf else None for found in columns},
         "derived_tolerance_met": False if has_missed else None if unknown else True,
@@ -102,6 +103,16 @@ def _missing_event(run: Run) -> str | None:
     time, number = missing[0]
     found = f"the event {run.problem.events[number].name} at {_time(run, run.direction * time)}"
     return f"a derived value misses the tolerance: only the second solve finds {found}, so the list may lack it"
+
+
+def _event_in_doubt(run: Run) -> str | None:
+    if not (doubt := run.attempt.reference.events.in_doubt):
+        return None
+    signal = f"the signal of the event {run.problem.events[doubt.number].name}"
+    return (
+        f"a derived value misses the tolerance: rounding hides the sign of {signal} at "
+        f"{_time(run, run.direction * doubt.time)}, so the list may lack it. Write it so that no terms cancel"
+    )
 
 
 def _unknown(unknown: list[Finding]) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, Array, Flags, Indices
+from odered_cli.arrays import EPSILON, TINY, Array, Flags, Indices
 from odered_cli.model.build import model_of
 from odered_cli.model.tables import DIRECTION
 from odered_cli.problem.problem import Problem
@@ -22,6 +22,8 @@ from odered_cli.solvers.core.signals import NOISE_MARGIN
 from odered_cli.solvers.core.system import values_of
 
 DOUBLINGS = 2.0 ** np.arange(8)  # of the distance from an event, tried in one call
+# Where in each turn the signals are examined. No fraction is rational, so none meets a crossing at a round time.
+FRACTIONS = (np.arange(32) + np.sqrt(0.5)) / 32
 
 Event = dict[str, Any]  # as in the report
 
@@ -37,12 +39,17 @@ class Crossing(NamedTuple):
 class EventErrors:
     rounding: list[float] = field(default_factory=list)  # of each of the answer's events; infinite if unknown
     crossings: list[Crossing] = field(default_factory=list)
+    in_doubt: Crossing | None = None  # the first time at which a signal had lost the digits that give its sign
+    examined: float = -np.inf  # for that, up to this time
     # What `assign` has found.
     missing: list[Crossing] = field(default_factory=list)  # the answer has no event for these
     distance: float = 0.0  # the largest that is beyond its event's rounding, which a tighter attempt may shorten
 
     def note(self, problem: Problem, answer: Integration, events: list[Event]) -> None:
-        """Bounds the rounding of the new events, while the answer still has its pieces there."""
+        """Bounds the rounding of the new events and signals, while the answer still has its pieces there."""
+        if not self.in_doubt:
+            self.in_doubt = _first_in_doubt(problem, answer, self.examined)
+            self.examined = answer.reached
         if new := events[len(self.rounding) :]:
             self.rounding += _time_at_zero(problem, answer, *_times_and_numbers(problem, answer, new)).tolist()
 
@@ -109,7 +116,7 @@ def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: 
     solver, signals = answer.solver, bounded_events(model_of(problem), answer.solver)
     start, each = solver.dense.edges[0], np.arange(len(times))
     just_before = np.maximum(times - 2 * AT_JUMP * np.abs(times), start)
-    at_events = signals.at(problem, answer, answer, just_before, solver.dense.edges[solver.dense.count])
+    at_events = signals.at(answer, answer, just_before, solver.dense.edges[solver.dense.count])
     residuals, bounds = (np.abs(part[numbers, each]) for part in at_events)
     # The search notices a signal only once it is clear of its noise, and may then take that time for the root.
     bounds += np.minimum(residuals, 2 * NOISE_MARGIN / EPSILON * bounds)
@@ -124,6 +131,21 @@ def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: 
         spans[each] = np.where(is_done, tried[np.arange(len(each)), is_outside.argmax(axis=1)], 2 * tried[:, -1])
         each = each[~is_done]
     return np.where(np.isnan(residuals) & _reads_outside(answer, just_before), np.inf, spans)
+
+
+@np.errstate(all="ignore")
+def _first_in_doubt(problem: Problem, answer: Integration, since: float) -> Crossing | None:
+    """Where lost digits exceed a signal, both passes may miss its crossings. One that merely crosses is not sampled."""
+    solver = answer.solver
+    start = max(since, solver.dense.edges[0])
+    if not (solver.dense.count and start < answer.reached):
+        return None
+    times = start + (answer.reached - start) * FRACTIONS
+    routine = bounded_events(model_of(problem), solver).with_lost_digits
+    both = values_of(routine, times, known_slots(solver, times, answer.sampler), solver.constants)
+    values, errors = np.split(np.abs(both), 2)
+    places, numbers = np.nonzero((errors > values + TINY).T)
+    return Crossing(float(times[places[0]]), int(numbers[0])) if len(places) else None
 
 
 def _reads_outside(answer: Integration, times: Array) -> Flags:

@@ -103,12 +103,23 @@ def reference_plan(answer: Plan) -> Plan:
     )
     control = control._replace(end=control.end + jump_margin(answer))
     state = answer.state * (1 + EPSILON)  # the initial values are rounded too, which chaos makes count
+    state += _lost_at_origin(answer)
     constants = answer.constants.copy()
     constants[IS_REFERENCE] = 1.0
     if not answer.system.is_autonomous and abs(control.origin) > control.end - control.origin:
         # So far from t = 0, a frequency's rounding shifts the phase by more than the run's length accounts for.
         constants[:-RUN_CONSTANTS] *= 1 + EPSILON * is_rounded(constants[:-RUN_CONSTANTS])
     return answer._replace(control=control, constants=constants, method=method, state=state)
+
+
+def _lost_at_origin(answer: Plan) -> Array:
+    """The lost digits of each initial value that the history has given."""
+    system, inputs = answer.system, (answer.control.origin, answer.state, answer.constants)
+    if not system.lost_in_history.size:
+        return np.zeros(system.columns)
+    rows = system.state.variable * system.history_orders + system.state.order
+    values, errors = (np.array(at.at_point(*inputs))[rows] for at in (system.history, system.lost_in_history))
+    return np.where(values == answer.state, errors, 0.0)
 
 
 def is_rounded(constants: Array) -> Flags:

@@ -154,6 +154,7 @@ def _cause(run: Run, column: int) -> str:
     if (reference := run.attempt.reference.integration) and reference.solver.is_disturbed:
         return (
             "rounding inside the equation loses digits, as where a small term is added to 1 and the 1 is taken off "
-            "again. Write it without the cancellation (expm1 and log1p may help)"
+            "again, or where a part overflows or underflows. Write it without the cancellation "
+            "(expm1 and log1p may help)"
         )
     return "the problem amplifies the smallest errors, as a chaotic, unstable or barely reducible one does"

@@ -6,7 +6,7 @@ the expression.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from odered_cli.arrays import EPSILON, Array, Integers
 from odered_cli.backends.python_code import PythonRoutine
 from odered_cli.model.build import Model
 from odered_cli.model.graph import Node, Table, behind, entries_of
+from odered_cli.model.lost_digits import lost_digits
+from odered_cli.model.propagation import size_of
+from odered_cli.model.ranges import greatest
 from odered_cli.model.rounding import error_bounds
 from odered_cli.model.rows import Block, destinations, stacked
 from odered_cli.model.tables import COMPUTED, UNSHIFTED, Slots, integers
 from odered_cli.model.variational import moved_by
-from odered_cli.problem.problem import Problem
 from odered_cli.run import sampling
-from odered_cli.run.constant_errors import constant_errors, constants_behind
 from odered_cli.run.integration import Integration
+from odered_cli.run.plans import is_rounded
 from odered_cli.solvers.core.chebyshev import differentiation
 from odered_cli.solvers.core.dense_output import read
+from odered_cli.solvers.core.shifted_errors import move_shifted
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import values_of
 
@@ -89,18 +92,30 @@ class Bounded:
             count = len(slots.order) if node.operation == "slot" else constant_count
             return node.graph.node(node.operation, detail=moved_by(node.detail, count))
 
-        bound_of = error_bounds(of_input)
         read_slots = [entries_of(at.detail) for at in behind(node for node, _ in blocks) if at.operation == "slot"]
         self._places = np.unique(np.concatenate([integers([]), *read_slots]))
         self._read = slots.chosen(self._places)
         self._has_integrals = (self._read.shift == COMPUTED).any()
-        self._constant_places = constants_behind([node for node, _ in blocks])
+        self._blocks = blocks
         self.values = PythonRoutine(stacked(blocks))
-        self._with_bounds = PythonRoutine(stacked(blocks, [Block(bound_of(node), rows) for node, rows in blocks]))
+        bound_of, lost_in = error_bounds(of_input), lost_digits()
+
+        def whole_bound(node: Node) -> Node:
+            """Only lost digits put a switch in doubt."""
+            has_switch = any(at.operation == "select" for at in behind([node]))
+            return greatest([bound_of(node), size_of(lost_in(node)) / EPSILON]) if has_switch else bound_of(node)
+
+        self._with_bounds = PythonRoutine(stacked(blocks, [Block(whole_bound(node), rows) for node, rows in blocks]))
+
+    @cached_property
+    def with_lost_digits(self) -> PythonRoutine:
+        """The values, and then what `model.lost_digits` gives for each."""
+        lost_in = lost_digits()
+        return PythonRoutine(stacked(self._blocks, [Block(lost_in(node), rows) for node, rows in self._blocks]))
 
     @np.errstate(all="ignore")
     def at(
-        self, problem: Problem, answer: Integration, integration: Integration, times: Array, until: float | None = None
+        self, answer: Integration, integration: Integration, times: Array, until: float | None = None
     ) -> tuple[Array, Array]:
         """The values along a pass, which is the answer or its reference, and their bounds.
 
@@ -115,14 +130,24 @@ class Bounded:
         slot_errors[self._places] = reading_errors(
             integration, self._read, slots[self._places], times, moved, error_floor
         )
+        slot_errors += _lost_in_shifted(solver, times, slots) / EPSILON
         if self._has_integrals:
             errors = sampling.fill_integrals_at(solver, times, slots, until)
             slot_errors += (errors + error_floor * np.abs(slots) * (errors > 0)) / EPSILON
-        of_constants = constant_errors(problem, answer.solver.constants, self._constant_places)
+        of_constants = np.abs(constants) * is_rounded(constants) / 2  # a formula that loses digits has been refined
         inputs = np.vstack([slots, slot_errors]), np.append(constants, of_constants)
         both = values_of(self._with_bounds, times, *inputs)
         values, bounds = both[: self.values.size], both[self.values.size :]
         return values, EPSILON * np.where(np.isnan(bounds), 0.0, bounds)
+
+
+def _lost_in_shifted(solver: Solver, times: Array, slots: Array) -> Array:
+    """The error that each slot owes to the formula of its shift, or of the history."""
+    system, moved = solver.system, slots.copy()
+    if system.rights_with_lost_shifts.size and solver.dense.count and len(times):
+        errors = values_of(system.rights_with_lost_shifts, times, slots, solver.constants)[system.variables :]
+        move_shifted(solver, times, errors, moved, system.shift_count)
+    return np.fmax(np.abs(moved - slots), 0.0)
 
 
 def bounded_outputs(model: Model, solver: Solver) -> Bounded:

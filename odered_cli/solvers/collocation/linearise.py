@@ -8,11 +8,13 @@ from odered_cli.arrays import EPSILON, Matrix, Vector
 from odered_cli.model.tables import UNLOCKED
 from odered_cli.solvers.collocation.basis import Basis
 from odered_cli.solvers.collocation.window import Window
+from odered_cli.solvers.core.disturbance import lost_at
 from odered_cli.solvers.core.kernel import inlined_kernel, kernel
 from odered_cli.solvers.core.products import scaled_product
+from odered_cli.solvers.core.shifted_errors import lost_through_shifts
 from odered_cli.solvers.core.shifts import fill_shifted
 from odered_cli.solvers.core.solver import Solver
-from odered_cli.solvers.core.system import evaluate_many, largest, linearised_at, values_of
+from odered_cli.solvers.core.system import evaluate_many, largest, linearised_at
 from odered_cli.solvers.modes.time_scales import fast_modes, slow_rate
 
 
@@ -83,7 +85,7 @@ def evaluate_rights(solver: Solver, nodes: Nodes, out: Matrix) -> None:
 @kernel
 def _disturb(solver: Solver, nodes: Nodes, rights: Matrix) -> Matrix:
     """Adds the right sides' lost digits to them, and returns those. A stiff equation then damps them as it should."""
-    errors = values_of(solver.system.lost_digits, nodes.times, nodes.slots, solver.constants)
+    errors = lost_at(solver, nodes.times, nodes.slots)
     _zero_unless_finite(errors)
     rights += errors
     return errors
@@ -109,6 +111,8 @@ def linearise(solver: Solver, window: Window, first: int, last: int) -> Linearis
         values = linearised_at(system, nodes.times, nodes.slots, solver.constants)
     if solver.is_disturbed:
         values.noise[:] = values.noise + np.abs(_disturb(solver, nodes, values.rights)) / EPSILON
+    elif system.history_orders > 0 and system.rights_with_lost_shifts.size > 0:
+        values.noise[:] = values.noise + np.abs(lost_through_shifts(solver, nodes.times, nodes.slots)) / EPSILON
     _zero_unless_finite(values.noise)  # the slope of sqrt(v^2) at rest is not a number; only the residual must be exact
     _zero_unless_finite(values.partials)
     magnitudes = np.empty((last + 1 - first, len(values.partials)))

@@ -7,19 +7,28 @@ adds it to the right sides themselves, from the first element on which it counts
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, TINY, Vector
+from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
 from odered_cli.solvers.core.dense_output import value_in
 from odered_cli.solvers.core.kernel import kernel
+from odered_cli.solvers.core.shifted_errors import ORDINARY, lost_through_shifts
 from odered_cli.solvers.core.shifts import all_slots
 from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import largest, values_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 FRACTIONS, WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-ORDINARY = 16 * EPSILON  # of a column's size, in one step: an error up to this needs no disturbance to show it
 KEPT_OFF = 8.0  # in the reference's tolerances: its steps then still follow the deviation from an equilibrium
 LAST_APPROACH = 1e3  # times that; no explicit step closes in by more
 SLOWING = 0.9  # of the slope, over a step; a column that only drifts keeps more
+
+
+@kernel
+def lost_at(solver: Solver, times: Vector, slots: Matrix) -> Matrix:
+    """The error of each right side, with that of the shifted values which it reads."""
+    errors = values_of(solver.system.lost_digits, times, slots, solver.constants)
+    if solver.system.rights_with_lost_shifts.size > 0:
+        errors += lost_through_shifts(solver, times, slots)
+    return errors
 
 
 @kernel
@@ -28,7 +37,7 @@ def lost_in(solver: Solver, piece: int) -> Vector:
     system, dense = solver.system, solver.dense
     width = dense.edges[piece + 1] - dense.edges[piece]
     times = dense.edges[piece] + width * FRACTIONS
-    errors = values_of(system.lost_digits, times, all_slots(solver, times, piece, piece), solver.constants)
+    errors = lost_at(solver, times, all_slots(solver, times, piece, piece))
     lost = (errors @ WEIGHTS) * width
     for variable in range(system.variables):
         if not ORDINARY * largest(dense.series[piece, system.tops[variable]]) < abs(lost[variable]) < np.inf:

@@ -111,7 +111,7 @@ def overlay_history(solver: Solver, shift: int, times: Vector, slots: Matrix) ->
 
 
 @kernel
-def _read_dense(solver: Solver, shift: int, times: Vector, offsets: Vector, slots: Matrix) -> None:
+def read_dense(solver: Solver, shift: int, times: Vector, offsets: Vector, slots: Matrix) -> None:
     read(solver.dense, solver.system.slots, shift, times, offsets, 0, solver.dense.known - 1, slots)
     if solver.system.history_orders > 0:
         overlay_history(solver, shift, times + offsets, slots)
@@ -122,7 +122,7 @@ def fill_shifted(solver: Solver, times: Vector, slots: Matrix, count: int) -> Ma
     """Fills the slots of the first `count` shifts from the dense output, and returns the offsets."""
     offsets = np.zeros((solver.system.shift_count, len(times)))
     if count > 0:
-        solve_shifts(solver, solver.system.offsets, _read_dense, solver, times, slots, offsets, count)
+        solve_shifts(solver, solver.system.offsets, read_dense, solver, times, slots, offsets, count)
     return offsets
 
 

@@ -38,6 +38,9 @@ class System(Layout):
     singular: Routine  # the partials that `singular_entries` lists
     noise: Routine  # each right side's rounding error, in epsilons
     lost_digits: Routine  # the error of each that both passes share, with a sign; see `model.lost_digits`
+    # Likewise, for `shifted_errors`. Neither has outputs if its formulas can lose nothing.
+    lost_in_history: Routine  # a row for each of the history's
+    rights_with_lost_shifts: Routine  # `rights`, then a row for each offset
     linearised: Routine  # see `linearised_at`
     jacobian: Routine  # the same without the noise
     offsets: Routine  # each shifted time less t, or an implicit delay's next estimate

@@ -5,6 +5,7 @@ import numpy as np
 from odered_cli.arrays import EPSILON, TINY, Matrix, Vector
 from odered_cli.model.tables import UNSHIFTED
 from odered_cli.solvers.core.kernel import compiled_as, inlined_kernel, kernel
+from odered_cli.solvers.core.shifted_errors import lost_through_shifts
 from odered_cli.solvers.core.solver import Solver, is_first_motion
 from odered_cli.solvers.core.system import Routine, evaluate, largest
 from odered_cli.solvers.runge_kutta.stage import full_stage, has_constant_delays, read_constant_delays
@@ -56,6 +57,10 @@ def _measure_floor(solver: Solver, work: Workspace, t: float, step: float) -> No
     evaluate(system.noise, t, work.slots, solver.constants, work.noise)
     # A history is read at a time that is itself rounded, and is taken to change by its own size over the delay.
     epsilon = EPSILON * (1 + abs(t) / max(solver.longest_delay, step) if work.reads_history else 1.0)
+    may_read_noise = work.reads_history or (system.history_orders > 0 and not system.shifts_are_constant)
+    if may_read_noise and system.rights_with_lost_shifts.size > 0:
+        lost = lost_through_shifts(solver, np.full(1, t), work.slots[:, None])
+        work.noise[:] = work.noise + np.abs(lost[:, 0]) / epsilon
     for variable in range(system.variables):
         floor = epsilon * work.noise[variable] if work.noise[variable] < np.inf else 0.0
         for below in range(system.orders[variable]):
