@@ -164,6 +164,7 @@ class Reference:
             if not self.keeps_past:
                 reference.forget_before(min(kept_since, reference.reached))
             self._take_turn(reference)
+            reference.follow_into_stiffness(answer)
         else:
             return False
         return True

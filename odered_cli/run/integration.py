@@ -68,6 +68,7 @@ class Integration:
         self.jumps = _jumps_at_origin(solver)
         self.outcome, self.start_floor = start.outcome, start.error_floor
         self._may_try_prelude = True
+        self.stiff_since = np.inf  # where it changed its method for that reason
         self.monitor = monitor or (ModeMonitor() if start.watches_modes else None)
         self._take_up(METHODS[plan.method])
 
@@ -112,8 +113,7 @@ class Integration:
                 self._prepare()
                 first_new = solver.dense.count if solver.accepted == 0 else first_new
             elif self._should_hand_over():
-                self._take_up(METHODS[self.method.successors[self.outcome]])
-                self.outcome, solver.stiff_samples = Outcome.PAUSED, 0
+                self._hand_over(self.outcome)
             elif self._has_steep_start():
                 self._start_with_prelude()
                 return []
@@ -240,6 +240,17 @@ class Integration:
         solver.is_prepared = True
         self.outcome, self.start_floor = start.outcome, max(self.start_floor, start.error_floor)
         self.monitor = self.monitor or (ModeMonitor() if start.watches_modes else None)
+
+    def follow_into_stiffness(self, answer: "Integration") -> None:
+        """Changes a reference's method where the answer has found the problem stiff. Noise can hide that from it."""
+        if self.is_running and self.reached >= answer.stiff_since and Outcome.STIFF in self.method.successors:
+            self._hand_over(Outcome.STIFF)
+
+    def _hand_over(self, cause: Outcome) -> None:
+        if cause is Outcome.STIFF:
+            self.stiff_since = self.reached
+        self._take_up(METHODS[self.method.successors[cause]])
+        self.outcome, self.solver.stiff_samples = Outcome.PAUSED, 0
 
     def _should_hand_over(self) -> bool:
         solver, outcome, control = self.solver, self.outcome, self.solver.control

@@ -101,6 +101,12 @@ def test_a_stiff_reference_is_not_held_back_by_its_disturbance():
     assert_delivers(solution, lambda t: np.sin((t - 83000) / 1.01 + 1))
 
 
+def test_a_reference_follows_the_answer_into_stiffness_that_noise_hides():
+    equation = "x' = -2e6*(1e8*log(exp(x/1e8)) - sin(t + 1)) + cos(t + 1)"
+    solution = solved(equation, "x: sin(1)", 6, rtol=1e-5, max_steps=2000, backend="compiled")
+    assert solution.report["tolerance_met"] and solution(6.0)[0] == pytest.approx(np.sin(7), abs=1e-5)
+
+
 def test_an_unstable_variable_that_is_exactly_zero_stays_so(backend):
     solution = solved("x' = -1e6*(x - cos(t)) - sin(t); y' = 1e3*x*y", "x: 1, y: 0", 1, backend=backend)
     assert_delivers(solution, np.cos)

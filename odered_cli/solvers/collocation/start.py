@@ -55,7 +55,10 @@ def prepare(solver: Solver, integrate: Callable[[Solver], Outcome], shared: dict
         return Start(watches_modes=True, error_floor=solver.error_floor)
     if may_hide_a_push:
         pushes = pushes or _pushes(solver, frozen, jet)
-        doubt = max(pushes.effect, error if is_jet_poor else 0.0)
+        # An approach costs many jets. Where the answer's jet will do, its rival serves the reference as usual.
+        if not control.is_reference:
+            shared["jet will do"] = error <= control.rtol / JET_SHARE
+        doubt = max(pushes.effect, error if is_jet_poor and not shared.get("jet will do") else 0.0)
         if doubt and not frozen.fast.oscillates and _approach(solver, frozen, pushes._replace(effect=doubt), integrate):
             return Start(watches_modes=True, error_floor=solver.error_floor)
         solver.error_floor = max(solver.error_floor, pushes.effect)
