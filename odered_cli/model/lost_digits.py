@@ -76,6 +76,8 @@ def _source(node: Node) -> Node:
         first, second = node.operands
         smallest = least([size_of(first), size_of(second), size_of(node)])
         largest = greatest([size_of(first), size_of(second)])
+        if _is_clock(node):  # t - t0 is exact where it cancels
+            smallest = least([size_of(first), size_of(second)])
         return _where_slight(smallest, largest, ROUNDING * graph.select(first, -largest, 0, largest))
     if node.operation == "total":
         return _source_of_total(node)
@@ -86,8 +88,21 @@ def _source(node: Node) -> Node:
         effect = reduce(mul, slope, operand)
         is_flat = least([size_of(operand), WIDE_APART * size_of(node) - size_of(effect)])
         is_steep = least([size_of(node), WIDE_APART * size_of(effect) - size_of(node), 1 / size_of(effect)])  # finite
-        source += ROUNDING * (where(is_flat, node) + where(is_steep, effect))
+        source += ROUNDING * (where(is_flat, node) + (0 if _is_clock(operand) else where(is_steep, effect)))
     return source
+
+
+def _is_clock(node: Node) -> bool:
+    """Whether it is linear in t and reads nothing else that varies.
+
+    A product with t rounds differently at every node. The rounding of its factor is moved in the reference pass.
+    """
+    while node.operation in ("add", "sub", "neg", "mul", "div") and node.varies:
+        varying = [operand for operand in node.operands if operand.varies]
+        if len(varying) > 1 or (node.operation == "div" and node.operands[1].varies):
+            return False
+        node = varying[0]
+    return node.operation == "time"
 
 
 def _source_of_total(node: Node) -> Node:

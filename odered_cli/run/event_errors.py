@@ -45,13 +45,17 @@ class EventErrors:
     missing: list[Crossing] = field(default_factory=list)  # the answer has no event for these
     distance: float = 0.0  # the largest that is beyond its event's rounding, which a tighter attempt may shorten
 
-    def note(self, problem: Problem, answer: Integration, events: list[Event]) -> None:
-        """Bounds the rounding of the new events and signals, while the answer still has its pieces there."""
+    def note(self, problem: Problem, answer: Integration, events: list[Event], missed: Array) -> None:
+        """Bounds the rounding of the new events and signals, while the answer still has its pieces there.
+
+        `missed` is the error of each state column that is beyond the tolerance, and else 0. Such an error may be noise,
+        which the passes' distance at one event does not show, so it counts as rounding.
+        """
         if not self.in_doubt:
             self.in_doubt = _first_in_doubt(problem, answer, self.examined)
             self.examined = answer.reached
         if new := events[len(self.rounding) :]:
-            self.rounding += _time_at_zero(problem, answer, *_times_and_numbers(problem, answer, new)).tolist()
+            self.rounding += _time_at_zero(problem, answer, *_times_and_numbers(problem, answer, new), missed).tolist()
 
     def distances(self, problem: Problem, answer: Integration, events: list[Event]) -> tuple[Array, Array, Indices]:
         """Each event's time, its distance from its partner or else infinity, and the crossings that have no partner."""
@@ -107,7 +111,7 @@ def _nearest(among: Array, times: Array) -> Indices:
 
 
 @np.errstate(all="ignore")
-def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: Indices) -> Array:
+def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: Indices, missed: Array) -> Array:
     """How long before each event its signal was last outside its rounding error, within a factor of two.
 
     No slope is used, since a crossing may have none. The later side is not looked at, since the state may jump.
@@ -116,7 +120,7 @@ def _time_at_zero(problem: Problem, answer: Integration, times: Array, numbers: 
     solver, signals = answer.solver, bounded_events(model_of(problem), answer.solver)
     start, each = solver.dense.edges[0], np.arange(len(times))
     just_before = np.maximum(times - 2 * AT_JUMP * np.abs(times), start)
-    at_events = signals.at(answer, answer, just_before, solver.dense.edges[solver.dense.count])
+    at_events = signals.at(answer, answer, just_before, solver.dense.edges[solver.dense.count], missed)
     residuals, bounds = (np.abs(part[numbers, each]) for part in at_events)
     # The search notices a signal only once it is clear of its noise, and may then take that time for the root.
     bounds += np.minimum(residuals, 2 * NOISE_MARGIN / EPSILON * bounds)

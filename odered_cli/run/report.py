@@ -12,6 +12,7 @@ from odered_cli.run.derived_report import derived_report
 from odered_cli.run.diagnosis import diagnose
 from odered_cli.run.run import Run
 from odered_cli.solvers.core.outcome import Outcome
+from odered_cli.solvers.core.solver import Solver
 from odered_cli.version import __version__
 
 REPORT_FORMAT = 1
@@ -19,6 +20,7 @@ REPORT_FORMAT = 1
 SLIGHT = 1e-13  # an error that needs no other cause than rounding
 FLOOR_SHARE = 1e-3  # of the error, above which a floor is taken for its cause: a start's own error grows on the way
 MOSTLY_ROUNDING = 30.0  # times the bound on it
+MOST_FROM_LOST_DIGITS = 100.0  # times their sum
 SMALL_COLUMN, NEIGHBOURS_ROUNDING = 1e-3, 1e-12  # its size and its error, against the largest column
 
 
@@ -109,6 +111,11 @@ def verdict(run: Run) -> str:
     return f"tolerance not met: {figures}{reached}; {_cause(run, worst)}"
 
 
+def _is_from_lost_digits(reference: Solver, relative_error: float) -> bool:
+    """A chaotic orbit may lose a few digits too, but its error is then far beyond their sum."""
+    return reference.is_disturbed and min(relative_error, 1.0) < MOST_FROM_LOST_DIGITS * reference.lost
+
+
 def _cause(run: Run, column: int) -> str:
     estimate, answer = run.released.estimate, run.answer
     relative = estimate.errors(run.answer.error_floor)[column] / (estimate.sizes[column] + TINY)
@@ -151,7 +158,7 @@ def _cause(run: Run, column: int) -> str:
         return (
             f"so far from 0, {time} is rounded too coarsely for the equation's terms. Count {time} from the run's start"
         )
-    if (reference := run.attempt.reference.integration) and reference.solver.is_disturbed:
+    if (reference := run.attempt.reference.integration) and _is_from_lost_digits(reference.solver, relative):
         return (
             "rounding inside the equation loses digits, as where a small term is added to 1 and the 1 is taken off "
             "again, or where a part overflows or underflows. Write it without the cancellation "

@@ -115,12 +115,17 @@ class Bounded:
 
     @np.errstate(all="ignore")
     def at(
-        self, answer: Integration, integration: Integration, times: Array, until: float | None = None
+        self,
+        answer: Integration,
+        integration: Integration,
+        times: Array,
+        until: float | None = None,
+        column_errors: Array | None = None,
     ) -> tuple[Array, Array]:
         """The values along a pass, which is the answer or its reference, and their bounds.
 
         A bound that is NaN, as at a 0/0, is left to the passes' distance. A value that reads the solution after
-        `until` is NaN; see `sampling.known_slots`.
+        `until` is NaN; see `sampling.known_slots`. `column_errors` are further errors of the state.
         """
         solver = integration.solver
         constants, error_floor = solver.constants, answer.error_floor
@@ -130,6 +135,8 @@ class Bounded:
         slot_errors[self._places] = reading_errors(
             integration, self._read, slots[self._places], times, moved, error_floor
         )
+        if column_errors is not None:
+            slot_errors[: len(column_errors)] += column_errors[:, None] / EPSILON
         slot_errors += _lost_in_shifted(solver, times, slots) / EPSILON
         if self._has_integrals:
             errors = sampling.fill_integrals_at(solver, times, slots, until)

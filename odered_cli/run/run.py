@@ -302,7 +302,10 @@ class Run:
         attempt, reference = self.attempt, self.attempt.reference
         if not (self.problem.events and reference.derived):
             return
-        reference.events.note(self.problem, attempt.answer, attempt.events)
+        distances = reference.estimate.distances
+        is_noisy = reference.integration is not None and reference.integration.solver.is_disturbed
+        missed = np.where(is_noisy & (distances > reference.estimate.allowed(self.settings)), distances, 0.0)
+        reference.events.note(self.problem, attempt.answer, attempt.events, missed)
         reference.follow(attempt.answer, self.backend, attempt.rows_until, self._must_stop)
         if is_over:
             reference.compare_events(self.problem, attempt.answer, attempt.events, self.settings.rtol)

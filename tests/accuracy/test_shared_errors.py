@@ -107,6 +107,19 @@ def test_a_reference_follows_the_answer_into_stiffness_that_noise_hides():
     assert solution.report["tolerance_met"] and solution(6.0)[0] == pytest.approx(np.sin(7), abs=1e-5)
 
 
+def test_a_distant_clock_does_not_loosen_the_steps_that_read_a_history(backend):
+    """The history solves the equation, whose delay depends on the state."""
+    exact = "definitions: {s: sin(t - 1e6), y: '2 + s'}\nhistory: {x: y}"
+    equation = "x' = y' + tanh(y(t - y^2/4) - 2) - tanh(x(t - x^2/4) - 2)"
+    solution = solved(equation, "", 1e6 + 5, exact, start=1e6, rtol=1e-7, backend=backend)
+    assert_delivers(solution, lambda t: 2 + np.sin(t - 1e6))
+
+
+def test_chaos_is_not_blamed_on_a_few_lost_digits():
+    equations = "x' = 10*(y - x); y' = x*(28 - z) - y; z' = (x*y + 1e5) - 1e5*cos(1e-9*z) - 8*z/3"
+    assert "chaotic" in solved(equations, "x: 1, y: 1, z: 1", 60, backend="compiled").report["verdict"]
+
+
 def test_an_unstable_variable_that_is_exactly_zero_stays_so(backend):
     solution = solved("x' = -1e6*(x - cos(t)) - sin(t); y' = 1e3*x*y", "x: 1, y: 0", 1, backend=backend)
     assert_delivers(solution, np.cos)

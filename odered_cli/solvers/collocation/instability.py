@@ -8,7 +8,7 @@ modes are integrated, and a deviation too small for the reference to see, grown 
 
 import numpy as np
 
-from odered_cli.arrays import EPSILON, TINY, Array3, Flags, Matrix, Vector
+from odered_cli.arrays import EPSILON, TINY, Array3, Flags, Integers, Matrix, Vector
 from odered_cli.model.tables import UNLOCKED, UNSHIFTED
 from odered_cli.solvers.collocation.linearise import Nodes, fill_nodes, new_nodes
 from odered_cli.solvers.collocation.window import Window
@@ -19,7 +19,7 @@ from odered_cli.solvers.core.system import largest, linearised_at, per_copy
 
 UNRESOLVED = 20.0  # rate times width; a polynomial of 18 terms follows a mode up to about here
 UNSEEN = 0.01  # of the tolerance: the reference pass would see a larger deviation
-POINTS = 6  # in an element, at which the rates are taken
+POINTS = 6  # in an element, at which a growing mode is sought
 MOST_COLUMNS = 200  # with more, eigenvalues would take longer than the element, so only the diagonal is watched
 RATE_ROUNDING = 1e3 * EPSILON  # of the largest rate
 HIGHEST_FLOOR = 1e100  # the error is then unknown, and must only stay finite
@@ -87,14 +87,32 @@ def _partials_beside(solver: Solver, window: Window, nodes: Nodes, is_resting: F
 
 @kernel
 def _integrate_rates(solver: Solver, window: Window, has_moved: Flags, is_resting: Flags, shares: Vector) -> None:
-    """`shares` are the columns' present sizes against their largest. A shifted value counts as a present one."""
-    system, piece, table = solver.system, solver.dense.count, solver.system.partials
+    """`shares` are the columns' present sizes against their largest. Only a mode that grows needs all the nodes."""
+    piece = solver.dense.count
     nodes = new_nodes(solver, window, piece, piece)
     partials = _partials_beside(solver, window, nodes, is_resting)
     chosen = np.arange(POINTS) * (len(nodes.times) - 1) // (POINTS - 1)
+    found = _rates_at(solver, partials, chosen.copy(), has_moved, is_resting, shares)
+    if not (found[:, 0].max() > 0 or window.unseen_deviation > 0):
+        return
+    found = _rates_at(solver, partials, np.arange(len(nodes.times)).copy(), has_moved, is_resting, shares)
+    start = solver.dense.edges[piece]
+    for node in range(len(found)):
+        stop = start + solver.dense.widths[piece] * window.basis.root_weights[node] ** 2
+        stop = max(min(stop, solver.control.end), start)
+        _grow(solver, window, found[node, 0], found[node, 1], start, stop)
+        start = stop
+
+
+@kernel
+def _rates_at(
+    solver: Solver, partials: Matrix, chosen: Integers, has_moved: Flags, is_resting: Flags, shares: Vector
+) -> Matrix:
+    """At the chosen nodes, as `_fastest_growth` gives them. A shifted value counts as a present one."""
+    system, piece, table = solver.system, solver.dense.count, solver.system.partials
     is_whole = len(shares) <= MOST_COLUMNS
     # The frozen equation is masses @ z' = matrices @ z. Without `is_whole`, each holds only its diagonal.
-    matrices = np.zeros((POINTS, len(shares), len(shares) if is_whole else 1))
+    matrices = np.zeros((len(chosen), len(shares), len(shares) if is_whole else 1))
     masses = np.zeros(matrices.shape)
     for column in range(len(shares)):
         masses[:, column, column if is_whole else 0] = 1.0
@@ -106,14 +124,9 @@ def _integrate_rates(solver: Solver, window: Window, has_moved: Flags, is_restin
             target = matrices if table.surplus[entry] == 0 else masses
             sign = 1.0 if table.surplus[entry] == 0 else -1.0
             target[:, row, column if is_whole else 0] += sign * partials[entry][chosen]
-    found = np.empty((POINTS, 2))
+    found = np.empty((len(chosen), 2))
     _fastest_growth(matrices, masses, has_moved, is_resting, shares, solver.dense.widths[piece], found)
-    times, start = nodes.times[chosen], solver.dense.edges[piece]
-    for k in range(POINTS):
-        stop = (times[k] + times[k + 1]) / 2 if k + 1 < POINTS else solver.dense.edges[piece + 1]
-        stop = max(min(stop, solver.control.end), start)
-        _grow(solver, window, found[k, 0], found[k, 1], start, stop)
-        start = stop
+    return found
 
 
 @kernel

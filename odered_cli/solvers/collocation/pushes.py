@@ -71,11 +71,13 @@ def pushes_behind(solver: Solver, jet: Jet, unit: float, rate: float, negligible
     for piece in range(dense.count):
         stop = dense.edges[piece + 1]
         fading = np.exp(-DISTANCES[piece + 1])
-        sampled = np.max(_sampled_effects(probe, piece, rate, is_followed[piece]) / sizes)
+        residuals, times = _residuals(probe, piece, is_followed[piece])
+        sampled = np.max((residuals * np.exp(rate * (times - probe.control.origin))).max(axis=1) / rate / sizes)
         # A jet that has converged is good for as far back as matters, unless something there is not analytic.
         if sampled > max(negligible, ABOVE_JET * jet.error) and (is_followed[piece] or jet.error > negligible):
             effects[piece] = sampled
-        allowed = negligible / fading * sizes
+        # The search is for what the samples have not shown. Far back, they show the jet's own residual.
+        allowed = negligible / fading * sizes + is_followed[piece] * residuals.max(axis=1) * (stop - dense.edges[piece])
         if may_hide_features(probe) and sound_until(probe, piece, stop, allowed, np.empty(0), np.inf) < stop:
             effects[piece] = max(effects[piece], fading, negligible)
         # A sensitivity may owe all that it is to one switch, however far back.
@@ -85,8 +87,8 @@ def pushes_behind(solver: Solver, jet: Jet, unit: float, rate: float, negligible
     return Pushes(min(effects.sum(), 1.0), DISTANCES[farthest] / rate, dense.states[farthest])
 
 
-def _sampled_effects(probe: Solver, piece: int, rate: float, is_followed: bool) -> Array:
-    """For each variable, what the largest residual on a piece would add to its last state column at the origin.
+def _residuals(probe: Solver, piece: int, is_followed: bool) -> tuple[Array, Array]:
+    """The size of each equation's residual on a piece, beyond its rounding, and the times at which it is taken.
 
     Where the state is only held, the change of the right side along the piece stands for the residual.
     """
@@ -96,8 +98,7 @@ def _sampled_effects(probe: Solver, piece: int, rate: float, is_followed: bool) 
     values = linearised_at(system, times, all_slots(probe, times, piece, piece), probe.constants)
     lefts = tops_at(probe, times, piece) if is_followed else values.rights[:, -1:]
     excess = np.abs(values.rights - lefts) - NOISE_MARGIN * np.nan_to_num(values.noise)
-    faded = np.where(excess > 0, excess, 0.0) * np.exp(rate * (times - probe.control.origin))
-    return np.asarray(faded.max(axis=1) / rate)
+    return np.where(excess > 0, excess, 0.0), times
 
 
 def _along_jet(solver: Solver, jet: Jet, unit: float, distances: Array) -> tuple[Solver, list[bool]]:

@@ -29,6 +29,7 @@ from odered_cli.solvers.modes.jets import Jet, slow_jet
 
 EXACT_JET = 1e-14  # relative errors
 JET_SHARE = 0.1  # of the tolerance, that the jet's error may take
+USABLE_JET = 100.0  # in a step's tolerances: about the run's. If it is too much, a tighter attempt follows
 
 
 def prepare(solver: Solver, integrate: Callable[[Solver], Outcome], shared: dict[str, Any]) -> Start:
@@ -57,7 +58,7 @@ def prepare(solver: Solver, integrate: Callable[[Solver], Outcome], shared: dict
         pushes = pushes or _pushes(solver, frozen, jet)
         # An approach costs many jets. Where the answer's jet will do, its rival serves the reference as usual.
         if not control.is_reference:
-            shared["jet will do"] = error <= control.rtol / JET_SHARE
+            shared["jet will do"] = error <= USABLE_JET * control.rtol
         doubt = max(pushes.effect, error if is_jet_poor and not shared.get("jet will do") else 0.0)
         if doubt and not frozen.fast.oscillates and _approach(solver, frozen, pushes._replace(effect=doubt), integrate):
             return Start(watches_modes=True, error_floor=solver.error_floor)

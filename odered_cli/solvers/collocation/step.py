@@ -70,6 +70,8 @@ def _accept(solver: Solver, window: Window) -> None:
     solver.error_floor = max(solver.error_floor, error_of_motions(solver, window))
     record_echoes(solver, window)
     dense.iterations[dense.count] = elements.corrections[0]
+    if solver.is_disturbed:
+        lost_in(solver, dense.count)  # for their sum
     if not solver.control.is_reference:
         count_unseen_growth(solver, window)
     for element in range(length_of(solver)):

@@ -19,6 +19,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 FRACTIONS, WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 KEPT_OFF = 8.0  # in the reference's tolerances: its steps then still follow the deviation from an equilibrium
 LAST_APPROACH = 1e3  # times that; no explicit step closes in by more
+RANDOM_MODULUS = 1009  # a prime, whose quadratic residues are odd or even as if by chance
 SLOWING = 0.9  # of the slope, over a step; a column that only drifts keeps more
 
 
@@ -33,14 +34,20 @@ def lost_at(solver: Solver, times: Vector, slots: Matrix) -> Matrix:
 
 @kernel
 def lost_in(solver: Solver, piece: int) -> Vector:
-    """For each variable, the integral of its right side's lost digits over a piece; 0 where that does not count."""
+    """For each variable, the integral of its right side's lost digits over a piece; 0 where that does not count.
+
+    It also adds them to the solver's sum.
+    """
     system, dense = solver.system, solver.dense
     width = dense.edges[piece + 1] - dense.edges[piece]
     times = dense.edges[piece] + width * FRACTIONS
     errors = lost_at(solver, times, all_slots(solver, times, piece, piece))
     lost = (errors @ WEIGHTS) * width
     for variable in range(system.variables):
-        if not ORDINARY * largest(dense.series[piece, system.tops[variable]]) < abs(lost[variable]) < np.inf:
+        size = largest(dense.series[piece, system.tops[variable]])
+        if ORDINARY * size < abs(lost[variable]) < np.inf:
+            solver.lost += abs(lost[variable]) / (size + abs(lost[variable]))
+        else:
             lost[variable] = 0.0
     return lost
 
@@ -55,6 +62,7 @@ def disturb_step(solver: Solver, piece: int, slopes: Vector) -> bool:
     solver.is_disturbed = True
     system, dense = solver.system, solver.dense
     width = dense.edges[piece + 1] - dense.edges[piece]
+    _shake_last_digits(solver, piece)
     for variable in range(system.variables):
         top, change = system.tops[variable], lost[variable]
         for below in range(system.orders[variable]):
@@ -62,6 +70,21 @@ def disturb_step(solver: Solver, piece: int, slopes: Vector) -> bool:
             dense.series[piece, top - below, :2] += change / 2 * dense.widths[piece] / width
             change *= width / (below + 2)
     return True
+
+
+@kernel
+def _shake_last_digits(solver: Solver, piece: int) -> None:
+    """Moves each column that has changed by its last digit, up or down at random with a fixed seed.
+
+    Where a difference magnifies the state's own rounding, both passes wander at random, and may end up close by chance.
+    This makes the reference wander several times as far as the answer.
+    """
+    states = solver.dense.states
+    for column in range(solver.system.columns):
+        count = (solver.accepted + RANDOM_MODULUS // 3 * (column + 1)) % RANDOM_MODULUS
+        draw = count * count % RANDOM_MODULUS
+        if states[piece + 1, column] != states[piece, column]:
+            states[piece + 1, column] *= 1 + EPSILON if draw % 2 == 0 else 1 - EPSILON
 
 
 @kernel

@@ -76,6 +76,7 @@ class Solver:
     error_floor: float = 0.0  # relative error that no tighter tolerance would remove
     unstable_since: float = np.inf  # if that comes from the growth of a mode that the steps do not follow
     is_disturbed: bool = False  # a reference pass has met lost digits that count; see `disturbance`
+    lost: float = 0.0  # their sum over the steps, against the columns' sizes
     turn: float = 0.0  # the work left before Python gets control back
 
     @classmethod

@@ -55,17 +55,32 @@ def _measure_floor(solver: Solver, work: Workspace, t: float, step: float) -> No
     """A column made of rounding error, like a force that cancels by symmetry, can meet no relative tolerance."""
     system = solver.system
     evaluate(system.noise, t, work.slots, solver.constants, work.noise)
-    # A history is read at a time that is itself rounded, and is taken to change by its own size over the delay.
-    epsilon = EPSILON * (1 + abs(t) / max(solver.longest_delay, step) if work.reads_history else 1.0)
+    if work.reads_history:
+        work.noise[:] = work.noise + _from_rounded_times(solver, work, t) / EPSILON
     may_read_noise = work.reads_history or (system.history_orders > 0 and not system.shifts_are_constant)
     if may_read_noise and system.rights_with_lost_shifts.size > 0:
         lost = lost_through_shifts(solver, np.full(1, t), work.slots[:, None])
-        work.noise[:] = work.noise + np.abs(lost[:, 0]) / epsilon
+        work.noise[:] = work.noise + np.abs(lost[:, 0]) / EPSILON
     for variable in range(system.variables):
-        floor = epsilon * work.noise[variable] if work.noise[variable] < np.inf else 0.0
+        floor = EPSILON * work.noise[variable] if work.noise[variable] < np.inf else 0.0
         for below in range(system.orders[variable]):
             floor *= step
             work.floor[system.tops[variable] - below] = floor
+
+
+@kernel
+def _from_rounded_times(solver: Solver, work: Workspace, t: float) -> Vector:
+    """How far each right side moves because a history is read at a time that is itself rounded.
+
+    The first two stages show how fast each delayed value changes.
+    """
+    system, slots, flow = solver.system, work.slots.copy(), np.empty(solver.system.columns)
+    share = min(EPSILON * (abs(t) + solver.longest_delay) / (t - solver.dense.edges[solver.dense.count] + TINY), 1.0)
+    for slot in range(system.columns, system.equation_slots):
+        if system.slots.shift[slot] >= 0:  # distinct weights keep the errors of two delays from cancelling
+            slots[slot] += share * (slots[slot] - work.first_slots[slot]) * (1 + system.slots.shift[slot] % 2)
+    evaluate(system.flow, t, slots, solver.constants, flow)
+    return np.abs(flow[system.tops] - work.slopes[1][system.tops])
 
 
 @inlined_kernel
@@ -103,6 +118,8 @@ def take_step(solver: Solver, work: Workspace, routine: Routine, first_stage: in
             work.lost_time = tableau.nodes[stage] * step - (time - t)
             work.reads_history = work.reads_history and has_constant_delays(solver)
             full_stage(solver, work, routine, time, work.slopes[stage])
+        if stage == 0 and system.history_orders > 0:
+            work.first_slots[:] = work.slots
         if stage == 1 and (control.atol == 0 or control.rtol < NOISY_RTOL or work.reads_history):
             _measure_floor(solver, work, time, step)  # so early a stage is sane even in a step that is not
         if stage == tableau.end_stage:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from odered_cli.arrays import TINY
+from odered_cli.arrays import EPSILON, TINY
 from odered_cli.solvers.core.breakpoints import add_breakpoint, cross_breakpoint
 from odered_cli.solvers.core.dense_output import value_in
 from odered_cli.solvers.core.disturbance import disturb_step
@@ -26,6 +26,7 @@ SAFETY, MOST_SHRINK, MOST_GROWTH = 0.9, 1 / 3, 6.0
 STRETCH = 1.01  # a step that falls this little short of a stop is lengthened to reach it
 STALLED_STEPS = 8  # a crossing within so many shortest steps is a stall
 LEAST_BEFORE_SWITCH = 0.25  # of a step: far past its switch a branch may be huge, and its rounding would stay
+ANSWERS_TOLERANCE = 100.0  # in the reference's, as a rule
 SLOTS_PER_TURN, SLOTS_OF_OVERHEAD = 2000, 10  # a step costs Python about its slots and this many more
 
 
@@ -89,6 +90,11 @@ def _accept(solver: Solver, work: Workspace, error: float, planned: float) -> Ou
     """`planned` is the step that a stop cut short, which is still good after the stop."""
     dense, trial, factor = solver.dense, solver.dense.count, _step_factor(work, error)
     start = dense.edges[trial]
+    if solver.control.is_reference and work.whole_step == 0 and _is_set_by_noise(solver, work):
+        work.whole_step = max(dense.widths[trial] * factor, planned)
+        solver.step = dense.widths[trial] / 2
+        return Outcome.RUNNING
+    planned, work.whole_step = max(planned, work.whole_step), 0.0
     kink = Crossing(dense.edges[trial + 1], -1, 0.0)
     if len(solver.system.kinks) > 0:
         kink = earliest_exit(solver, trial, start, kink.time, solver.system.kinks, solver.bands)
@@ -110,6 +116,20 @@ def _accept(solver: Solver, work: Workspace, error: float, planned: float) -> Ou
     if solver.step < shortest_step(solver.control, dense.edges[trial]):
         return Outcome.STEP_UNDERFLOW
     return Outcome.STIFF if should_leave else Outcome.RUNNING
+
+
+@kernel
+def _is_set_by_noise(solver: Solver, work: Workspace) -> bool:
+    """Whether the bound on rounding has allowed this step more error than even the answer's tolerance does.
+
+    Both passes would then take the same steps, and share their truncation error. So the reference takes half of it.
+    A smaller allowance would do the same, but might never be met.
+    """
+    dense, tolerance = solver.dense, ANSWERS_TOLERANCE * (solver.control.rtol + EPSILON)
+    if dense.widths[dense.count] < STALLED_STEPS * shortest_step(solver.control, dense.edges[dense.count]):
+        return False
+    sizes = np.maximum(np.abs(dense.states[dense.count]), np.abs(dense.states[dense.count + 1]))
+    return bool((work.floor > tolerance * sizes).any())
 
 
 @kernel

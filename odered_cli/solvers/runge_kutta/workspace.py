@@ -15,6 +15,7 @@ class Workspace:
     slopes: Matrix  # a row for each stage
     time: Vector  # of the present stage: one point
     slots: Vector
+    first_slots: Vector  # those of the step's first stage, where a history is read
     offsets: Vector  # of the shifts
     pieces: Integers  # where each was last read, and most likely is next
     delayed: Matrix  # the slots of constant delays, a column for each of the rising nodes
@@ -26,6 +27,7 @@ class Workspace:
     reads_history: bool = False
     reach: float = 0.0  # how far into the step a delay has looked
     has_first_slope: bool = False  # the last step's end stage serves as this one's first
+    whole_step: float = 0.0  # that the reference has halved, and will try next; else 0
     was_rejected: bool = False
 
 
@@ -36,6 +38,7 @@ def new_workspace(solver: Solver, tableau: Tableau) -> Workspace:
         slopes=np.zeros((len(tableau.nodes), system.columns)),
         time=np.zeros(1),
         slots=np.zeros(system.slot_count),
+        first_slots=np.zeros(system.slot_count),
         offsets=np.zeros(system.shift_count),
         pieces=np.zeros(system.shift_count, np.int64),
         delayed=np.zeros((system.slot_count, len(tableau.nodes))),
