@@ -33,7 +33,8 @@ class ScipyStepper:
         system, right_sides = trajectory.subject.system, trajectory.subject.right_sides
         self._most_evaluations = MOST_WORK / (CALL_WORK + system.variables * right_sides.operations)
         # SciPy cannot know of a narrow pulse or a brief switch, but the guide's steps close in on them.
-        self._stops = trajectory.guide.edges if system.first_event else self.times[:1]
+        may_have_features = system.switches or system.equation_has_features
+        self._stops = trajectory.guide.edges if may_have_features else self.times[:1]
 
         # A higher derivative matters by the shift that it leaves in the reduced state as the fast mode dies.
         state = Slots.of(system.orders, equation.variables[equation.state], equation.orders[equation.state])

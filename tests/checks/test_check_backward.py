@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from odered_cli import check
+from odered_cli import check, loads
 from odered_cli.checks import scipy_stepper
 from tests.checks.check_problems import lorenz, oscillator, oscillator_rows, problem, result_of, scattering, spoiled
+from tests.support import text_of
 
 
 def backward(subject, rows=None, **options):
@@ -152,3 +153,8 @@ def test_the_work_is_bounded(monkeypatch):
 
 def test_exact_rows_are_not_blamed_for_the_integrators_error():
     assert backward(oscillator(0.5), oscillator_rows(0.5), threshold=1e-15).status == "inconclusive"
+
+
+def test_a_narrow_pulse_is_not_stepped_over_on_the_way_back():
+    kicked = loads(text_of("x'' = -x + 1e3/hypot((t - 1.0033)/1e-3, 1)^14", "x: 1, x': 0", 2))
+    assert backward(kicked).status == "passed"

@@ -85,6 +85,19 @@ def test_a_barrier_is_found_far_from_the_variables_zero():
     assert solution(10.0)[1] == pytest.approx(10 + beta(0.5, 6.5), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("method", "right", "start", "area"),
+    [
+        *((method, "exp(-t/1e-23)/1e-23", 0, 1) for method in ("auto", "collocation")),
+        *((method, "exp(-(t/1e-18)^2)/1e-18", -1, np.sqrt(np.pi)) for method in ("auto", "collocation")),
+        ("auto", "if(0 < t < 1e-20, 1e20, 0)", 0, 1),
+    ],
+)
+def test_a_column_at_rest_is_not_excused_a_feature_at_t_zero(method, right, start, area):
+    solution = solved(f"x' = {right}", "x: 0", 1.1, start=start, method=method, backend="compiled")
+    assert solution.report["tolerance_met"] and solution(1.1)[0] == pytest.approx(area, rel=1e-10)
+
+
 def test_an_event_on_a_pulse_is_found(backend):
     events = "events: {flash: {when: '1/hypot((t - 6.283)/1e-6, 1)^14 - 2^-7'}}"
     found = solved("x' = 1", "x: 0", 10, events, backend=backend).report["events"]

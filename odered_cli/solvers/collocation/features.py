@@ -24,7 +24,8 @@ def sound_share(solver: Solver, window: Window, piece: int) -> float:
         return 1.0
     allowed = elements.allowed[element][solver.system.tops] * max(elements.error[element], 1.0)
     if is_first_motion(solver.control, start, dense.widths[piece]):
-        allowed[:] = np.where(dense.states[piece][solver.system.tops] == 0, np.inf, allowed)
+        first, last = dense.states[piece][solver.system.tops], dense.states[piece + 1][solver.system.tops]
+        allowed[:] = np.where(first == 0, np.maximum(allowed, np.abs(last)), allowed)
     stop = first_flip(solver, window, piece, piece).time
     sound = sound_until(solver, piece, stop, allowed, window.basis.fractions, np.inf)
     return (sound - start) / dense.widths[piece] if sound < stop else 1.0

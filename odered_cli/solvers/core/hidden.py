@@ -78,8 +78,10 @@ def hidden_in(operands: Routine, bounds: Routine, stretch: Stretch, constants: V
 def stretch_of(solver: Solver, piece: int, start: float, stop: float, shifts: int) -> Stretch:
     """Samples a piece's polynomial from `start` to `stop`, with the first so many shifts and no switch locked."""
     system = solver.system
-    inset = min(INSET * (max(abs(start), abs(stop)) + solver.longest_delay), (stop - start) / SAMPLES**2)
-    times = (start + inset) + (stop - start - 2 * inset) * FRACTIONS
+    most_inset = (stop - start) / SAMPLES**2
+    first = start + min(INSET * (abs(start) + solver.longest_delay), most_inset)
+    last = stop - min(INSET * (abs(stop) + solver.longest_delay), most_inset)
+    times = first * (1 - FRACTIONS) + last * FRACTIONS  # near t = 0 an end keeps its own, finer rounding
     slots = unlocked_slots(solver, SAMPLES)
     read(solver.dense, system.slots, UNSHIFTED, times, np.zeros(SAMPLES), piece, piece, slots)
     stretch = Stretch(times, slots, np.zeros(system.slot_count))

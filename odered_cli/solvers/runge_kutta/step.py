@@ -12,6 +12,7 @@ from odered_cli.solvers.runge_kutta.stage import full_stage, has_constant_delays
 from odered_cli.solvers.runge_kutta.workspace import Workspace
 
 NOISY_RTOL = 1e-14  # below this, even an `atol` may ask for less than the right side's rounding error
+RISING = 0.1  # of its last slope, at most, is the first slope of a column that leaves rest like a power of t
 CRUDE_WEIGHT = 0.01  # of the third-order estimate in DOP853's norm
 
 
@@ -45,7 +46,9 @@ def allowed_error(solver: Solver, work: Workspace, column: int) -> float:
     size = max(abs(before), abs(dense.states[trial + 1, column]))
     if control.atol == 0:
         if before == 0 and is_first_motion(control, dense.edges[trial], step):
-            return np.inf
+            last_slope = abs(work.slopes[work.tableau.end_stage, column])
+            if abs(work.slopes[0, column]) < RISING * last_slope:  # then the later steps will dwarf this one
+                return step * last_slope + TINY
         size = max(size, abs(step * work.slopes[0, column]))
     return control.atol + control.rtol * size + work.floor[column] + TINY
 

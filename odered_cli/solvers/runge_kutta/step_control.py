@@ -159,8 +159,9 @@ def _end_at_kink(solver: Solver, kink: Crossing) -> bool:
     if kink.signal < system.switches:
         if system.knots.first[kink.signal] >= 0:
             solver.step = min(solver.step, stop - start)
-        # A first stall may be the far side of a very narrow pulse, and not yet chatter.
-        least = STALLED_STEPS * shortest_step(solver.control, start) if solver.stalls == 1 else no_progress
+        # The first stalls may be the sides of a very narrow pulse, and not yet chatter.
+        is_early = 0 < solver.stalls <= system.switches
+        least = STALLED_STEPS * shortest_step(solver.control, start) if is_early else no_progress
         if least < kink.time - start < LEAST_BEFORE_SWITCH * (stop - start):
             solver.step = 2 * (kink.time - start)
             return False
