@@ -189,9 +189,9 @@ class Sampled:
         pieces = len(self.edges) if has_pieces and self.edges is not None else 0
         return pieces + sum(len(levels) * signal.rows for signal, levels in self.integrand.signals)
 
-    def integrals(self, ranges: Panels) -> Integrals:
+    def integrals(self, ranges: Panels, atol: Any = 0.0) -> Integrals:
         most = MOST_PANELS + PANELS_PER_LEVEL * self.levels
-        return integrate(self, ranges, self.integrand.rows, self.along.rtol, most)
+        return integrate(self, ranges, self.integrand.rows, self.along.rtol, most, atol)
 
     def points_on(self, panels: Panels, offsets: Array) -> Points:
         """One for each offset, with its place."""

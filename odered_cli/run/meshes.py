@@ -14,7 +14,7 @@ from odered_cli.model.build import model_of
 from odered_cli.model.integrands import Integrand, Ruled
 from odered_cli.model.quadrature import Mesh, as_panels
 from odered_cli.model.tables import IS_REFERENCE
-from odered_cli.problem.integrals.adaptive import Division, Integrals, Samples
+from odered_cli.problem.integrals.adaptive import UNDERFLOW, Division, Integrals, Samples
 from odered_cli.problem.integrals.panels import Panels, gauss_rule
 from odered_cli.problem.problem import Problem
 from odered_cli.run.integrands import Along, Points, Sampled, values_at
@@ -127,7 +127,7 @@ class Meshes:
         scales = np.fmax(np.fmax.accumulate(exact.sizes, axis=1), self._scales.get(ruled, TINY))
         self._scales[ruled] = scales[:, -1:]
         rtol = ALLOWED * along.rtol
-        allowed = rtol * scales + NOISE_MARGIN * exact.noise
+        allowed = rtol * scales + NOISE_MARGIN * (exact.noise + UNDERFLOW)
         values = values_at(ruled.rule, along, points)
         if (is_empty & ~np.isfinite(values)).any() and self._restarts_left:
             self._refined[key] = self._mesh(integrand)._replace(skips_empty=True)

@@ -131,9 +131,10 @@ class Refinement:
         cuts = np.where(judged.must_be_cut, judged.cuts, np.nan).reshape(self._count, -1)
         return np.where(np.ptp(cuts, axis=0) <= SAME_CUT, cuts[0], np.nan), np.asarray(~np.isnan(cuts).all(axis=0))
 
-    def _exact(self, panels: Sequence[Panel]) -> Integrals:
-        """With axes for the rows, the points and the panels."""
-        found = self._sampled.integrals(self._at_each_point(panels))
+    def _exact(self, panels: Sequence[Panel], negligible: Array) -> Integrals:
+        """With axes for the rows, the points and the panels. A kernel's far tail is not followed to its own digits."""
+        atol = np.repeat(negligible[..., 0], len(panels), axis=1)
+        found = self._sampled.integrals(self._at_each_point(panels), atol)
         return Integrals(*(part.reshape(-1, self._count, len(panels)) for part in found))
 
     def _nodes_needed(self, panels: Sequence[Panel], count: int) -> Array:
@@ -141,13 +142,14 @@ class Refinement:
         needed, has = np.full(len(panels), -1), np.array([panel.nodes for panel in panels])
         if not panels:
             return needed
-        exact = self._exact(panels)
+        negligible = EPSILON / count * self._scales
+        exact = self._exact(panels, negligible)
         aim = max(AIM_OF_NODES * self._rtol, LEAST_AIM)
         allowed = aim * np.maximum(exact.sizes, self._scales / count) + exact.noise + exact.errors
         for nodes in sorted({*NODES, *has.tolist()}):
             (own,) = np.nonzero((needed < 0) & (has <= nodes) & ((has == nodes) | (nodes in NODES)))
             if nodes == 0:  # both passes would share the error of this
-                is_short = exact.sizes[..., own] + exact.errors[..., own] > EPSILON / count * self._scales
+                is_short = exact.sizes[..., own] + exact.errors[..., own] > negligible
             elif len(own):
                 sums = self._sums([panels[k] for k in own.tolist()], nodes)
                 is_short = ~(np.abs(sums - exact.values[..., own]) <= allowed[..., own])

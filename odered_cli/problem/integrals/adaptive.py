@@ -24,6 +24,7 @@ EVEN = slice(CRUDE_NODES + FINE_NODES, None)
 INSET = 64 * EPSILON  # of a panel's place: a sample so far inside is on the panel's side of a jump at its end
 PANEL_SHARE = 1 / 16  # of the tolerance, for one panel: few panels come near it, and their errors have either sign
 NOISE_MARGIN = 2 * EPSILON  # both rules carry the integrand's rounding error
+UNDERFLOW = 1e-315  # so small an error comes from subnormal numbers, and dividing a panel does not lessen it
 DOUBT_MARGIN = 10.0  # near a singularity the two rules err alike, so their distance is too small by up to this
 SLIVER = 1e-30  # of the range: on a narrower panel, an integrand that has no bound counts by its samples
 # A signal that passes a level by less than these shares of its size and of its range may only end on it.
@@ -86,11 +87,18 @@ def _together(parts: Sequence[Any]) -> list[Any]:
 
 
 @np.errstate(all="ignore")
-def integrate(integrand: Integrand, ranges: Panels, rows: int, rtol: float, most_panels: int) -> Integrals:
-    """The integral over each of the `ranges`, to `rtol` of its size. One may take up to `most_panels`."""
+def integrate(
+    integrand: Integrand, ranges: Panels, rows: int, rtol: float, most_panels: int, atol: Any = 0.0
+) -> Integrals:
+    """The integral over each of the `ranges`, to `rtol` of its size. One may take up to `most_panels`.
+
+    An error of `atol`, which may be given for each row and integral, is allowed besides.
+    """
     step = int(np.clip(VALUES_AT_ONCE // (rows * FINE_NODES), 1, INTEGRALS_AT_ONCE))
-    groups = (ranges.chosen(slice(at, at + step)) for at in range(0, len(ranges.owner), step))
-    return Integrals(*_together([Division(integrand, own, rows, rtol, most_panels).finish() for own in groups]))
+    atol = np.broadcast_to(atol, (rows, len(ranges.owner)))
+    groups = (slice(at, at + step) for at in range(0, len(ranges.owner), step))
+    divisions = (Division(integrand, ranges.chosen(own), rows, rtol, most_panels, atol[:, own]) for own in groups)
+    return Integrals(*_together([division.finish() for division in divisions]))
 
 
 class Division:
@@ -100,11 +108,14 @@ class Division:
     panels wait until all others are settled, and the best value of any round stands unless a later one refutes it.
     """
 
-    def __init__(self, integrand: Integrand, ranges: Panels, rows: int, rtol: float, most_panels: int) -> None:
+    def __init__(
+        self, integrand: Integrand, ranges: Panels, rows: int, rtol: float, most_panels: int, atol: Any = 0.0
+    ) -> None:
         self._integrand = integrand
         self.ranges = ranges
         self._rows = rows
         self._rtol = rtol
+        self._atol = atol
         self._most_panels = most_panels
         self._count = len(ranges.owner)
         self.panels = ranges._replace(owner=np.arange(self._count))
@@ -138,7 +149,7 @@ class Division:
         """Notes the values that count, and returns the panels to divide."""
         panels, judged, owner = self.panels, self.judged, self.panels.owner
         sizes = self._sums(judged.sizes)
-        allowed = PANEL_SHARE * self._rtol * sizes[:, owner] + judged.noise
+        allowed = PANEL_SHARE * (self._rtol * sizes + self._atol)[:, owner] + judged.noise + UNDERFLOW
         is_short = (np.maximum(judged.errors, judged.unseen) > allowed).any(axis=0) | judged.must_be_cut
         has_room = np.bincount(owner, minlength=self._count) < self._most_panels
         is_wanted = is_short & ~self._is_final & has_room[owner]
