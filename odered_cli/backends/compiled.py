@@ -21,6 +21,7 @@ from odered_cli.backends import cache as disk
 from odered_cli.backends import llvm, machine_code
 from odered_cli.backends.kernels import entry
 from odered_cli.backends.kernels.values import annotations
+from odered_cli.model.graph import behind
 from odered_cli.model.tables import Slots
 from odered_cli.solvers.core.batch import Results, Starts, march_again, march_each, read_row
 from odered_cli.solvers.core.dense_output import DenseOutput, sample
@@ -31,8 +32,11 @@ from odered_cli.solvers.core.system import System
 PACKAGE = Path(__file__).parent.parent
 # These are long, and run on a few points a step or less. Vector instructions would double the wait for the compiler.
 SELDOM_CALLED = ("rights_with_noise", "lost_digits", "lost_in_history", "rights_with_lost_shifts")
+# These are as seldom called. Beyond so many nodes, optimising one takes as long as some 100,000 calls would save.
+BOUNDS = ("equation_hidden", "signal_hidden", "history_hidden")
+LONGEST_OPTIMISED = 1500
 # The routines that `march` and the other shared kernels call.
-SHARED_AT_POINT = ("start", "equation_hidden", "signal_hidden", "history_hidden")
+SHARED_AT_POINT = ("start", *BOUNDS)
 SHARED_AT_POINTS = (
     "offsets",
     "signals",
@@ -114,11 +118,18 @@ def load_routines(system: System, method: Method, more_at_points: tuple[str, ...
         for name in names
         if not getattr(getattr(system, name), f"address_{form}")
     ]
-    _load(system, [(name, form) for name, form in missing if name not in SELDOM_CALLED], may_vectorise=True)
-    _load(system, [(name, form) for name, form in missing if name in SELDOM_CALLED], may_vectorise=False)
+    plain = [(name, form) for name, form in missing if _is_left_unoptimised(system, name)]
+    others = [own for own in missing if own not in plain]
+    _load(system, [(name, form) for name, form in others if name not in SELDOM_CALLED], may_vectorise=True)
+    _load(system, [(name, form) for name, form in others if name in SELDOM_CALLED], may_vectorise=False)
+    _load(system, plain, may_vectorise=False, optimises=False)
 
 
-def _load(system: System, routines: list[tuple[str, str]], may_vectorise: bool) -> None:
+def _is_left_unoptimised(system: System, name: str) -> bool:
+    return name in (*SELDOM_CALLED, *BOUNDS) and len(behind(getattr(system, name).outputs)) > LONGEST_OPTIMISED
+
+
+def _load(system: System, routines: list[tuple[str, str]], may_vectorise: bool, optimises: bool = True) -> None:
     """Compiles these forms of these routines as one unit."""
     if not routines:
         return
@@ -127,17 +138,19 @@ def _load(system: System, routines: list[tuple[str, str]], may_vectorise: bool) 
         for form in ("at_point", "at_points")
     )
     text, is_short = machine_code.assembly(*outputs)
-    engine = llvm.load(_object_code("routines", text, is_short and may_vectorise, lambda: None)[1])
+    engine = llvm.load(_object_code("routines", text, is_short and may_vectorise, lambda: None, optimises)[1])
     for name, form in routines:
         routine = getattr(system, name)
         routine.engines.append(engine)
         setattr(routine, f"address_{form}", engine.get_function_address(f"{name}_{form}"))
 
 
-def _object_code(kind: str, text: str, vectorises: bool, announce: Callable[[], None]) -> tuple[str, bytes]:
-    key = disk.key_for(kind, _compiler(), vectorises, text)
+def _object_code(
+    kind: str, text: str, vectorises: bool, announce: Callable[[], None], optimises: bool = True
+) -> tuple[str, bytes]:
+    key = disk.key_for(kind, _compiler(), vectorises if optimises else "unoptimised", text)
     if (code := disk.read(key)) is None:
         announce()
-        code = llvm.object_code(text, vectorises)
+        code = llvm.object_code(text, vectorises, optimises)
         disk.write(key, code)
     return key, code

@@ -112,14 +112,15 @@ class Code:
         return f"define {header} {{\n{body}\n}}"
 
 
-def object_code(assembly: str, vectorises: bool = True) -> bytes:
+def object_code(assembly: str, vectorises: bool = True, optimises: bool = True) -> bytes:
     from llvmlite import binding
 
-    machine = processor().machine(SETTINGS.level)
+    level = SETTINGS.level if optimises else 0
+    machine = processor().machine(level)
     module = binding.parse_assembly(assembly)
     module.triple, module.data_layout = processor().triple, str(machine.target_data)
     module.verify()
-    tuning = binding.create_pipeline_tuning_options(speed_level=SETTINGS.level)
+    tuning = binding.create_pipeline_tuning_options(speed_level=level)
     tuning.loop_vectorization = vectorises
     tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = SETTINGS.unrolls
     passes = binding.create_pass_builder(machine, tuning)

@@ -141,6 +141,17 @@ class PythonRoutine:
         else:
             self._fill(times, slots, constants, out)
 
+    def on_rows(self, times: Array, slots: Array, constants: Array) -> Array:
+        """For times in rows. If each row is one time, what depends on that alone is worked out once for the row."""
+        out = np.empty((self.size, *times.shape))
+        if self._for_floats and (times == times[:, :1]).all():  # a loop has no room for another axis
+            self._fill(times[:, :1], slots.reshape(len(slots), *times.shape), constants, out)
+        else:
+            self._fill(
+                times.ravel(), slots.reshape(len(slots), times.size), constants, out.reshape(self.size, times.size)
+            )
+        return out
+
     def _fill(self, times: Array, slots: Array, constants: Array, out: Array) -> None:
         for rows, values in zip(self._rows, self._for_arrays(times, slots, constants), strict=True):
             out[rows] = values

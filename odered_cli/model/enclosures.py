@@ -15,7 +15,7 @@ joins the two.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from operator import mul
 from typing import NamedTuple
@@ -47,16 +47,21 @@ class _Enclosed(NamedTuple):
 
 
 def enclosure_of(
-    blocks: Sequence[Block], slot_count: int, offsets: Mapping[Node, Node], holds_switches: bool = False
+    blocks: Sequence[Block],
+    slot_count: int,
+    offsets: Mapping[Node, Node],
+    holds_switches: bool = False,
+    moving: Collection[Node] | None = None,
 ) -> Enclosure:
     """For expressions in the slots. `offsets` gives the shift of each slot that is read from the past.
 
     With `holds_switches`, the caller ends its intervals where a switch flips, so a switch hides nothing.
+    If the inputs that are `moving` are given, all others keep one value over an interval.
     """
     plain = without_scales()
     blocks = [Block(plain(block.node), block.rows) for block in blocks]
     offsets = {slot: plain(offset) for slot, offset in offsets.items()}
-    enclose = _Pass([*(block.node for block in blocks), *offsets.values()], offsets, holds_switches)
+    enclose = _Pass([*(block.node for block in blocks), *offsets.values()], offsets, holds_switches, moving)
     hidden = [enclose.of(block.node).hidden for block in blocks]
     if all(node is node.graph.zero for node in hidden):
         return Enclosure([], [])
@@ -89,7 +94,14 @@ def _is_nonlinear(node: Node) -> bool:
 
 
 class _Pass:
-    def __init__(self, outputs: Sequence[Node], offsets: Mapping[Node, Node], holds_switches: bool) -> None:
+    def __init__(
+        self,
+        outputs: Sequence[Node],
+        offsets: Mapping[Node, Node],
+        holds_switches: bool,
+        moving: Collection[Node] | None = None,
+    ) -> None:
+        self._moves = pass_over(lambda node, inner: moving is None or node in moving or any(inner))
         self._offsets = offsets
         self._holds_switches = holds_switches
         self._sampled: set[Node] = set()
@@ -119,6 +131,8 @@ class _Pass:
         graph = node.graph
         if not node.varies:
             result = _Enclosed(Range(node, node), graph.zero)
+        elif not self._moves(node):
+            result = _Enclosed(Range(_statistic(node, LOW), _statistic(node, LOW)), graph.zero)
         elif node.operation in INPUTS:
             hidden = self._hidden_in_past(node) if node in self._offsets else graph.zero
             result = _Enclosed(_sampled_range(node, hidden), hidden)

@@ -87,11 +87,19 @@ class Integrand:
 
     @cached_property
     def enclosure(self) -> Enclosure:
+        """Over a panel. What does not depend on the place, as the cuts do not, is one number there."""
+        return self._enclosure(set(self._moving_slots([*self.body.values, *self.body.offsets])))
+
+    @cached_property
+    def enclosure_in_time(self) -> Enclosure:
+        return self._enclosure(None)
+
+    def _enclosure(self, moving: set[Node] | None) -> Enclosure:
         placement, offsets = self.body.placement, self.body.offsets
         read = [at for at in behind([*self.body.values, *offsets]) if at.operation == "slot"]
         shift_of = {slot: placement.first_slot(slot.detail).shift for slot in read}
         offset_of = {slot: offsets[shift] for slot, shift in shift_of.items() if shift >= 0}
-        return enclosure_of(in_turn(self.body.values), len(placement.slots), offset_of)
+        return enclosure_of(in_turn(self.body.values), len(placement.slots), offset_of, moving=moving)
 
     @cached_property
     def signals(self) -> list[tuple[Node, Array]]:
@@ -106,11 +114,10 @@ class Integrand:
                 found[node.operands[0], node.detail] = ZERO if node.detail is None else np.array(node.detail.knots)
         return [(signal, levels) for (signal, _), levels in found.items()]
 
-    @cached_property
-    def signal_operands(self) -> Indices:
-        """The rows of the enclosure's operands that are signals."""
+    def signal_operands(self, enclosure: Enclosure) -> Indices:
+        """The rows of an enclosure's operands that are signals."""
         signals = {signal for signal, _ in self.signals}
-        return integers([row for node, rows in in_turn(self.enclosure.operands) if node in signals for row in rows])
+        return integers([row for node, rows in in_turn(enclosure.operands) if node in signals for row in rows])
 
     @cached_property
     def moving_shifts(self) -> Flags:
@@ -119,11 +126,14 @@ class Integrand:
 
     def _moves(self, node: Node) -> bool:
         """Whether a node in the slots may depend on the place. Any shifted value may."""
+        return holding(self._moving_slots([node]))(node)
+
+    def _moving_slots(self, nodes: Sequence[Node]) -> list[Node]:
         placement, own = self.body.placement, self.body.place_slots[-len(Place._fields) :]
         inner = {int(slot) for computed in self.body.inner for slot in computed.slots}
-        slots = [at for at in behind([node]) if at.operation == "slot"]
+        slots = [at for at in behind(nodes) if at.operation == "slot"]
         moving = [at for at in slots if placement.first_slot(at.detail).shift >= 0 or entries_of(at.detail)[0] in inner]
-        return holding([*own, *moving])(node)
+        return [*own, *moving]
 
 
 @dataclass(frozen=True)

@@ -177,6 +177,8 @@ def _from_fractions(
 class Sampled:
     """A segment's integrand at some points, as adaptive quadrature takes it. Each point owns one integral."""
 
+    enclosure = "enclosure"  # which of the integrand's holds over a panel
+
     def __init__(self, integrand: Integrand, along: Along, points: Points, watches_pieces: bool = True) -> None:
         self.integrand, self.along, self.points = integrand, along, points
         solver = along.solver
@@ -206,8 +208,9 @@ class Sampled:
         if offsets.shape[1] <= EVEN.start:
             return Samples(values_at(integrand.body, self.along, points, slots).reshape(shape), signals, offsets)
         errors = errors / EPSILON + self._reading_errors(points.times, slots, moved, offsets.shape)
-        both = values_of(_routine(integrand, "with_errors"), points.times, np.vstack([slots, errors]), constants)
-        values, noise = np.split(both.reshape(shape), 2)
+        times = points.times.reshape(offsets.shape)
+        both = _routine(integrand, "with_errors").on_rows(times, np.vstack([slots, errors]), constants)
+        values, noise = np.split(both, 2)
         even = [at.reshape(len(at), *offsets.shape)[..., EVEN] for at in (points.times[None], slots, moved)]
         return Samples(values, signals, offsets, noise, self._hidden(values[..., EVEN], even[0][0], *even[1:]))
 
@@ -244,10 +247,11 @@ class Sampled:
         """All are at the even samples, which are their last axis."""
         integrand, constants = self.integrand, self.along.constants
         hidden = np.zeros(values.shape[:2])
-        if integrand.enclosure.hidden:
-            operands = _routine(integrand, "operands", lambda: integrand.enclosure.operands)
-            bounds = _routine(integrand, "hidden", lambda: integrand.enclosure.hidden)
-            found, own = _statistics_of(operands, times, slots, constants), integrand.signal_operands
+        enclosure = getattr(integrand, self.enclosure)
+        if enclosure.hidden:
+            operands = _routine(integrand, f"operands of {self.enclosure}", lambda: enclosure.operands)
+            bounds = _routine(integrand, f"bounds of {self.enclosure}", lambda: enclosure.hidden)
+            found, own = _statistics_of(operands, times, slots, constants), integrand.signal_operands(enclosure)
             slack = touching(found[LOW, own], found[HIGH, own])  # lest one pass a knot that it ends on
             found[LOW, own] += slack
             found[HIGH, own] -= slack
@@ -285,9 +289,8 @@ def _enclosed(bounds: Routine, times: Array, unseen: Array, found: Array, consta
     return values_of(bounds, times[:, 0], inputs, constants)
 
 
-def _statistics_of(routine: Routine, times: Array, slots: Array, constants: Array) -> Array:
-    samples = values_of(routine, times.ravel(), slots.reshape(len(slots), times.size), constants)
-    return _statistics(samples.reshape(routine.size, *times.shape))
+def _statistics_of(routine: Any, times: Array, slots: Array, constants: Array) -> Array:
+    return _statistics(routine.on_rows(times, slots, constants))
 
 
 def _statistics(samples: Array) -> Array:

@@ -238,6 +238,8 @@ def _times(integrand: Integrand, along: Along, since: float, until: float) -> Ar
 class _AtEnds(Sampled):
     """An integrand as a function of time, at either end of its segment. That is where an anchor lies."""
 
+    enclosure = "enclosure_in_time"
+
     def points_on(self, panels: Panels, offsets: Array) -> Points:
         side = np.repeat(2.0 * panels.owner - 1, offsets.shape[1])
         fractions = np.where(side < 0, NEAR_END, 1 - NEAR_END)
