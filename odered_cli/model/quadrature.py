@@ -176,13 +176,18 @@ class Rules:
             *numbers, weights = (self._by_pass(*map(self._loop, rows)) for rows in zip(answer, reference, strict=True))
             values = place.at(*numbers) | self._interpolated(segment, group, numbers[0])
             return graph.total(weights * substituted(integrand, values), Table(np.zeros(answer.shape[1])), None)
-        total = graph.zero
+        total, moves = graph.zero, holding(place)
+        moving = behind([integrand], lambda node: not moves(node))  # the cuts are long, and the same at every node
         for k, (own, finer) in enumerate(zip(answer.T.tolist(), reference.T.tolist(), strict=True)):
             fraction, rest, _, weight = map(self._number, own, finer)
             if k % ENCLOSED_EVERY == 0:
                 self._simpler[weight] = ENCLOSED_EVERY * graph.number(finer[-1])
             self._simpler.setdefault(weight, graph.zero)
-            total += weight * substituted(integrand, place.at(fraction, rest, graph.number(round(own[2]))))
+            values = place.at(fraction, rest, graph.number(round(own[2])))
+            for node in moving:
+                if node not in values:
+                    values[node] = graph.like(node, [values.get(operand, operand) for operand in node.operands])
+            total += weight * values.get(integrand, integrand)
         return total
 
     def _interpolated(self, segment: Node, group: Group, fraction: Node) -> dict[Node, Node]:

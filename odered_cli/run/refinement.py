@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from odered_cli.arrays import EPSILON, Array, Flags
-from odered_cli.model.quadrature import Group, Mesh, Panel, as_panels, can_loop, lagrange_weights
+from odered_cli.model.quadrature import Group, Mesh, Panel, as_panels, can_loop, for_reference, lagrange_weights
 from odered_cli.problem.integrals.adaptive import Integrals, judge
 from odered_cli.problem.integrals.panels import Panels, gauss_rule
 from odered_cli.run.integrands import Sampled, slots_of, values_at
@@ -51,6 +51,7 @@ class Refinement:
         self._integrand, self._count = sampled.integrand, len(sampled.points.times)
         self._reads = bool(self._integrand.moving_shifts.any())
         self._can_loop = can_loop(self._integrand.segment)
+        self._doubt: Array | None = None  # the error and noise of adaptive quadrature over the whole range
 
     def of(self, mesh: Mesh) -> Mesh:
         """Raises TooFine."""
@@ -92,6 +93,7 @@ class Refinement:
             cuts, has_kink = self._cuts(panels)
             # A new panel with a kink that stays is cut at once, which spares the quadrature of many knots.
             is_tried = np.isnan(cuts) | np.array([panel in old for panel in panels] if count == len(old) else False)
+            is_tried &= ~self._are_plainly_short(panels)
             needed = np.full(len(panels), -1)
             needed[is_tried] = self._nodes_needed([panels[k] for k in np.flatnonzero(is_tried)], count)
             for (number, panel), own in zip(waiting, needed.tolist(), strict=True):
@@ -131,6 +133,13 @@ class Refinement:
         cuts = np.where(judged.must_be_cut, judged.cuts, np.nan).reshape(self._count, -1)
         return np.where(np.ptp(cuts, axis=0) <= SAME_CUT, cuts[0], np.nan), np.asarray(~np.isnan(cuts).all(axis=0))
 
+    def _are_plainly_short(self, panels: Sequence[Panel]) -> Flags:
+        """Where the longest rule is far from a longer one, it takes no adaptive quadrature to see that it fails."""
+        if self._doubt is None:
+            return np.zeros(len(panels), bool)
+        distances = np.abs(self._sums(panels, NODES[-1]) - self._sums(panels, for_reference(NODES[-1])))
+        return np.asarray((distances > self._rtol * self._scales + 2 * self._doubt).any(axis=(0, 1)))
+
     def _exact(self, panels: Sequence[Panel], negligible: Array) -> Integrals:
         """With axes for the rows, the points and the panels. A kernel's far tail is not followed to its own digits."""
         atol = np.repeat(negligible[..., 0], len(panels), axis=1)
@@ -144,6 +153,8 @@ class Refinement:
             return needed
         negligible = EPSILON / count * self._scales
         exact = self._exact(panels, negligible)
+        if self._doubt is None:
+            self._doubt = (exact.errors + exact.noise).sum(axis=2, keepdims=True)
         aim = max(AIM_OF_NODES * self._rtol, LEAST_AIM)
         allowed = aim * np.maximum(exact.sizes, self._scales / count) + exact.noise + exact.errors
         for nodes in sorted({*NODES, *has.tolist()}):

@@ -10,6 +10,8 @@ from scipy import special
 from scipy.optimize import brentq
 
 from odered_cli import InputError, check, loads, lyapunov, solve, sweep
+from odered_cli.problem.integrals.adaptive import Samples, integrate
+from odered_cli.problem.integrals.panels import Panels
 from odered_cli.run import meshes
 from tests.support import assert_delivers, odered, solved, text_of
 
@@ -100,6 +102,20 @@ def test_a_window_that_sweeps_through_the_range(window):
 def test_a_narrow_kernel_with_a_history():
     right = "-integral(exp(-(100*(u - 1))^2)*x(t - u) for u in 0..2)*100/sqrt(pi)*exp(-1 - 0.25e-4)"
     assert_delivers(solved(f"x' = {right}", "", 3, "history: {x: exp(-t)}", backend="compiled"), lambda t: exp(-t))
+
+
+@pytest.mark.parametrize(("start", "atol", "most"), [(26.8, 0.0, 30), (10.0, 1e-20, 1)])
+def test_a_far_tail_takes_few_panels(start, atol, most):
+    """The first has only subnormal values, and the second is far below what is asked for."""
+    judged = []
+
+    def tail(panels, offsets):
+        judged.extend(panels.owner)
+        return Samples(100 * exp(-((start + panels.origin[:, None] + offsets) ** 2))[None], (), offsets)
+
+    found = integrate(tail, Panels.between([0.0], 10.0), 1, 1e-15, 1000, atol)
+    exact = 50 * sqrt(pi) * special.erfcx(start) * exp(-(start**2))
+    assert len(judged) <= most and abs(found.values.item() - exact) <= atol + 0.01 * exact
 
 
 def test_a_long_memory():
