@@ -8,8 +8,9 @@ error of zero may have taken any of its branches.
 The caller says what the sources of error are: see `model.rounding` and `model.lost_digits`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
+from itertools import cycle
 from operator import mul
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ Partials = list[tuple[Node, Factors]]
 Source = Callable[[Node], Node]
 Excused = Callable[[Node], Node]  # the error up to which a switch is trusted
 
+WEIGHTS = (1.1, 2.3, 3.7)  # for the sources in turn, so that two of them never cancel exactly
+
 
 class Error(NamedTuple):
     bound: Node
@@ -35,10 +38,12 @@ class Error(NamedTuple):
 
 def propagation(source: Source, excused: Excused | None = None) -> Callable[[Node], Error]:
     """A pass that gives each node's error. A switch at which a node may jump is trusted unless `excused` is given."""
-    return pass_over(partial(_error, source, excused))
+    return pass_over(partial(_error, source, excused, cycle(WEIGHTS)))
 
 
-def _error(source: Source, excused: Excused | None, node: Node, of_operands: list[Error]) -> Error:
+def _error(
+    source: Source, excused: Excused | None, weights: Iterator[float], node: Node, of_operands: list[Error]
+) -> Error:
     graph, operation = node.graph, node.operation
     if operation in STEPWISE:
         return Error(graph.zero, graph.zero)
@@ -48,7 +53,7 @@ def _error(source: Source, excused: Excused | None, node: Node, of_operands: lis
         return Error(*(graph.like(node, [part]) for part in of_operands[0]))
     own = source(node)
     bound = size_of(own)
-    signed = own * (1 + node.rank % 3)  # distinct weights keep two sources from cancelling exactly
+    signed = own if own is graph.zero else own * next(weights)
     if operation in REINDEXING:
         carried = Error(*(graph.like(node, [part]) for part in of_operands[0]))
         return Error(bound + carried.bound, signed + carried.signed)

@@ -1,7 +1,7 @@
 """The global error of the rows, as their distance from a reference pass."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from odered_cli.solvers.core.solver import Solver
 from odered_cli.solvers.core.system import column_signs
 
 PARTNER_SEARCH = (1e-6, 1e-3, 1.0)  # of the run, past its end. The first mostly do, and a singularity may lie beyond
+LEAST_REAL_GAIN = 10.0  # a tighter attempt aims at more, and chance seldom gives as much
 FAILS_NEAR_ROUNDING = (Outcome.NO_SLOW_SOLUTION, Outcome.STEP_UNDERFLOW, Outcome.NOT_FINITE)
 
 
@@ -57,6 +58,14 @@ class Estimate:
     def joined(self, other: "Estimate") -> "Estimate":
         return Estimate(*map(np.maximum, vars(self).values(), vars(other).values()))
 
+    def with_noise_of(self, earlier: Array | float) -> "Estimate":
+        """Keeps an earlier attempt's distance where tightening has not cut it much.
+
+        Both are then draws of the same noise, and to try until one happens to be small would prove nothing.
+        """
+        is_noise = self.distances > earlier / LEAST_REAL_GAIN
+        return replace(self, distances=np.where(is_noise, np.maximum(self.distances, earlier), self.distances))
+
     def errors(self, error_floor: float) -> Array:
         return self.distances + self.rounding + error_floor * self.sizes
 
@@ -89,6 +98,7 @@ class Reference:
     derived: Estimate | None = None  # likewise for the derived columns. None if no derived value is measured
     events: EventErrors = field(default_factory=EventErrors)
     keeps_past: bool = False
+    earlier: Array | float = 0.0  # the distances of the attempt before, if lost digits disturbed its reference
 
     def measure(
         self,
@@ -178,6 +188,8 @@ class Reference:
         self, answer: Integration, reference: Integration, columns: Columns, values: Array, times: Array, margin: float
     ) -> None:
         self.estimate = self.estimate.joined(Estimate.of_rows(values[columns.solved], reference, times, margin))
+        if reference.solver.is_disturbed:
+            self.estimate = self.estimate.with_noise_of(self.earlier)
         if self.derived and len(columns.derived):
             measured = measure_derived(columns, values[columns.derived], times, answer, reference)
             self.derived = self.derived.joined(Estimate(*measured))

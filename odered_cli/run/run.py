@@ -324,7 +324,12 @@ class Run:
         if self.request.keeps_past and aim.derived_attempts:
             # The caller will read this attempt from its start, where it need not be better than the last.
             self.released = self._no_rows()
+        before = self.attempt.reference
+        # The first attempt's error is mostly truncation. Only a further tightening can show that an error is noise.
+        is_further = number > self.attempt.number > 1 and not aim.derived_attempts
         self.attempt = self._new_attempt(number, aim)
+        if is_further and before.integration and before.integration.solver.is_disturbed:
+            self.attempt.reference.earlier = before.estimate.distances
         self._held = Held(max(self.released.until, self._skipped_until))
 
     def _release(self) -> Array:
