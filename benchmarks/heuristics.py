@@ -109,6 +109,7 @@ NEUTRAL: dict[str, dict[str, float]] = {
         "READING_ROUNDING": 0,
         "STEP_ROUNDING": 0,
     },
+    "run.unannounced": {"COLLAPSED": 0, "WIDER": 1},
     "run.integration": {"RINGING_MARGIN": 0, "RINGING_ROUNDING": 0},
     "run.plans": {"FIRST_TIGHTNESS": 1, "REFERENCE_STEP": 1, "LEAST_REFERENCE_GAIN": inf},
 }

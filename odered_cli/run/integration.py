@@ -13,6 +13,7 @@ from odered_cli.run.instant import Instant
 from odered_cli.run.jumps import Found, Jumps
 from odered_cli.run.readings import event_bands
 from odered_cli.run.table_ranges import first_excursion
+from odered_cli.run.unannounced import first_unannounced_jump
 from odered_cli.solvers.core import origin
 from odered_cli.solvers.core.dense_output import affordable_pieces, locate
 from odered_cli.solvers.core.events import scan_events
@@ -129,6 +130,9 @@ class Integration:
             if self.outcome not in (Outcome.STOPPED_BY_EVENT, Outcome.JUMPS) or time < solver.scanned:
                 self.outcome, self.culprit, solver.scanned = Outcome.OUTSIDE_TABLE, table, min(solver.scanned, time)
                 found.count = int((found.times[: found.count] <= time).sum())
+        if solver.control.stops_at_events and (jump := first_unannounced_jump(solver, first_new)) is not None:
+            self.outcome, solver.scanned = Outcome.UNANNOUNCED_JUMP, jump
+            found.count = int((found.times[: found.count] <= jump).sum())
         events = self.collect_events()
         if self.outcome is not Outcome.JUMPS:
             return events

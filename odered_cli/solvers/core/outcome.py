@@ -28,6 +28,7 @@ class Outcome(IntEnum):
     SETS_NO_NUMBER = 21
     GRAZES = 22
     LAYER_MOVES = 23
+    UNANNOUNCED_JUMP = 24
 
     @property
     def is_failure(self) -> bool:
@@ -53,6 +54,7 @@ _FILED_UNDER = {
     Outcome.PILES_UP: Outcome.STEP_UNDERFLOW,
     Outcome.SETS_NO_NUMBER: Outcome.NOT_FINITE,
     Outcome.GRAZES: Outcome.NOT_FINITE,
+    Outcome.UNANNOUNCED_JUMP: Outcome.NOT_FINITE,
     Outcome.LAYER_MOVES: Outcome.NO_CONVERGENCE,
     Outcome.NEEDS_FUTURE: Outcome.NOT_FINITE,
     Outcome.PAST_FORGOTTEN: Outcome.NOT_FINITE,
@@ -82,6 +84,8 @@ _REASONS = {
     Outcome.LAYER_MOVES: "the right side jumps at a switch that moves with a sensitivity or a tangent. A reduction "
     "has no derivative there if two switches that coincide move apart, and takes none through a neutral delay, or in "
     "a fast time below the rounding of t that moves the switch itself. Smooth it, as with tanh(x/width)",
+    Outcome.UNANNOUNCED_JUMP: "the right side jumps with no switch, as x/abs(x) does, at a time that moves with a "
+    "sensitivity or a tangent. Their own jump there is not computed. Write the jump with `sign`, `step` or `if`",
     Outcome.OUTSIDE_TABLE: "a table is asked outside its range",
     Outcome.PAST_FORGOTTEN: "a delay jumped back beyond the stored past. The Python function solve() keeps all of it",
     Outcome.NO_SLOW_SOLUTION: "no regular reduction was found beyond this point: every continuation runs away or "
