@@ -17,6 +17,7 @@ COMPILED_TURNS = 100  # a compiled turn does this many interpreted ones, and sti
 # Rough seconds, which decide only when `auto` stops interpreting.
 PATIENCE, LOAD_SECONDS, COMPILE_SECONDS = 0.75, 0.3, 6.0
 MOST_INTERPRETED_ENTRIES = 20_000  # of the Jacobian; beyond, NumPy takes seconds a step, and thrice the memory
+MOST_INTERPRETED_SHIFTS = 100  # as a refined quadrature has; beyond, the first turn alone outlasts the compiler
 LEAST_PROGRESS = 0.1  # a run that crawls is often about to fail or stop, so a forecast counts for only so much
 
 
@@ -65,7 +66,8 @@ class Backend:
     def _is_worth_compiling(self, method: Method, solver: Solver) -> bool:
         """Once the time spent on this model, or the time that this run seems to need, exceeds the compiler's."""
         spent, control = self._memo.get("seconds", 0.0), solver.control
-        if self._choice == "auto" and len(solver.system.partials.slot) > MOST_INTERPRETED_ENTRIES:
+        is_large = len(solver.system.partials.slot) > MOST_INTERPRETED_ENTRIES
+        if self._choice == "auto" and (is_large or solver.system.equation_shifts > MOST_INTERPRETED_SHIFTS):
             return True
         if self._choice != "auto" or spent < PATIENCE:
             return False

@@ -22,6 +22,8 @@ def value_of(integral, extra=TABLES):
     [
         ("exp(-((u - 37)/0.05)^2) for u in 0..100", 0.05 * sqrt(pi)),
         ("g(u - 37.1, 1e-7) for u in 100..0", -1e-7 * sqrt(pi)),
+        ("exp(-u/4.14e-21) for u in 0..1", 4.14e-21),
+        ("exp(u*1e20) for u in -1..0", 1e-20),
         ("1 + 1e-3*g(u - 0.37, 1e-5) for u in 0..1", 1 + 1e-8 * sqrt(pi)),
         ("1 + exp(-1e9*u) + sech(1e6*(1 - u)) for u in 0..1", 1 + 1e-9 + pi / 2e6),
         ("1/(1 + ((u - 3)/1e-6)^2) for u in 0..10", 1e-6 * (atan(7e6) + atan(3e6))),

@@ -210,10 +210,13 @@ def judge(integrand: Integrand, panels: Panels, spans: Array) -> Judged:
 
 
 def _even_offsets(panels: Panels) -> Array:
+    """An end that lies on 0 is rounded far more finely than the other, and a peak there may be as much narrower."""
     place = np.where(panels.depth == 0, np.abs(panels.origin) + panels.widths, np.abs(panels.far))
-    inset = np.fmin(INSET * place / panels.widths, 1 / EVEN_SAMPLES**3)[:, None]
-    fractions = inset + (1 - 2 * inset) * np.linspace(0.0, 1.0, EVEN_SAMPLES)
-    return panels.near[:, None] + (panels.far - panels.near)[:, None] * fractions
+    inset = np.sign(panels.far - panels.near) * np.fmin(INSET * place, panels.widths / EVEN_SAMPLES**3)
+    near = panels.near + inset * np.where(panels.origin + panels.near == 0, SLIVER / INSET, 1.0)
+    far = panels.far - inset * (panels.origin + panels.far != 0)
+    fractions = np.linspace(0.0, 1.0, EVEN_SAMPLES)
+    return near[:, None] * (1 - fractions) + far[:, None] * fractions
 
 
 @cache
