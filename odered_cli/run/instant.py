@@ -97,8 +97,10 @@ class Instant:
         is_crossing[trigger], self.has_jumped = True, not self._restart
         is_named = ~self._is_unnamed
         unnamed = np.flatnonzero(is_crossing & self._is_near & ~is_named).tolist()
-        for event in () if self._restart else unnamed:
-            self._pass_unnamed(event)
+        is_resting = self._comes_to_rest()
+        for event in () if self._restart else sorted(unnamed, key=is_resting.tolist().__getitem__):
+            if not is_resting[event] or self._differs_on_level(event):
+                self._pass_unnamed(event)
         is_setting = is_crossing & is_named & self._events.jumps & (self._events.direction * self._headings >= 0)
         if self._restart and unnamed and not self._pass_layer(unnamed, bool(is_setting.any())):
             return Outcome.LAYER_MOVES
@@ -115,6 +117,26 @@ class Instant:
         if self._is_rough():
             self._jumps.remember(self._solver, self.time, self._motion)
         return outcome
+
+    def _comes_to_rest(self) -> Flags:
+        """The switches that reach their level and stay exactly on it, as max(c - t, 0) does."""
+        solver, is_held = self._solver, self._is_near & (self._events.switch >= 0)
+        is_held[self._trigger] = False  # the scan has seen it cross
+        if not is_held.any():
+            return is_held
+        later = np.full(1, self.time + UNDER_WAY * solver.dense.widths[self.piece])
+        values = signals_at(solver, self.piece, later).values[solver.system.first_event :, 0]
+        return is_held & (values[: len(is_held)] == self._levels)
+
+    def _differs_on_level(self, event: int) -> bool:
+        """Whether the flow with a switch at exactly zero is not that of its present side."""
+        (low, high), flow = event_bands(self._solver), self._right_sides()
+        band = low[event], high[event]
+        low[event] = high[event] = 0.0
+        on_level = self._right_sides()
+        low[event], high[event] = band
+        self._read(self._is_near)
+        return not np.array_equal(flow, on_level)
 
     def _skips_sliver(self) -> bool:
         """Rounding may leave a signal beyond its level. If a tiny piece ends before it is back, that is no crossing."""

@@ -218,3 +218,11 @@ def test_an_event_whose_signal_jumps_at_a_switch_moves_with_it():
     extra = "parameters: {w: 1}\nevents: {reset: {when: 'if(y > 0, 1, -1)', direction: falling, set: {x: 0}}}"
     solution = solved("y' = w*z; z' = -w*y; x' = 1", "y: 0, z: 1, x: 0", 4, extra, sensitivities=["w"])
     assert solution.table([4])["d(x)/d(w)"][0] == pytest.approx(np.pi, abs=1e-9)
+
+
+@pytest.mark.parametrize("signal", ["y + max(c - t, 0)", "y - max(c - t, 0)"])
+def test_a_switch_that_comes_to_rest_on_zero_as_another_flips(signal):
+    equations = f"x' = step(t - c)*step({signal}); y' = 0"
+    solution = solved(equations, "x: 0, y: 0", 3, "parameters: {c: 1.3}", sensitivities=["c"])
+    assert_delivers(solution, lambda t: np.maximum(t - 1.3, 0), "x")
+    assert_delivers(solution, lambda t: -1.0 * (t > 1.3), "d(x)/d(c)")
