@@ -10,7 +10,7 @@ import numpy as np
 from odered_cli.arrays import Indices
 from odered_cli.model import tables
 from odered_cli.model.derivatives import Gradient, combined, derivative, differentiator, slot_seed, sparsity, spread
-from odered_cli.model.enclosures import Enclosure, can_be_steep, enclosure_of
+from odered_cli.model.enclosures import Enclosure, can_be_steep, can_have_poles, enclosure_of
 from odered_cli.model.graph import Node, Table, behind, entries_of, rewriting, unknowns_in
 from odered_cli.model.integrands import Computed, IntegralSlots, Ruled, ruled_integrals
 from odered_cli.model.jumps import Jumps
@@ -306,6 +306,7 @@ class _Builder:
             shifts_are_constant=not any(formula.varies for formula in formulas),
             has_jumps=self.jumps.are_any,
             equation_has_features=can_be_steep([self.placement.free(right) for right in self.rights]),
+            equation_has_poles=bool(self.directions.each) and can_have_poles([*map(placement.free, self.rights)]),
             is_autonomous=self.graph.time
             not in behind(map(placement.free, [*self.rights, *formulas[: self.equation_shifts]])),
         )

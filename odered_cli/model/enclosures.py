@@ -31,6 +31,8 @@ STEEPEST = 8  # a Gaussian then fills a third of the interval, which no method's
 HIGHEST_DEGREE = 8  # a product of more factors can be a pulse itself, so its samples are looked at
 WIDEST_JUMP = 0.5  # of a node's range, between neighbouring samples; a function of a function can be steeper than each
 SLIGHTEST_JUMP = 1e-6  # of its size: less may be the ripple of the solution's polynomial
+ENTIRE = ("exp", "expm1", "sin", "cos", "sinh", "cosh", "erf", "erfc")
+CONTINUOUS = (*ENTIRE, "tanh", "sech", "atan", "asinh", "sqrt", "cbrt", "abs", "hypot")  # wherever they are real
 
 
 class Enclosure(NamedTuple):
@@ -84,6 +86,11 @@ def enclosure_of(
 def can_be_steep(outputs: Sequence[Node]) -> bool:
     """False for polynomials of low degree in t and the slots."""
     return bool(_Pass(outputs, {}, holds_switches=True).compound)
+
+
+def can_have_poles(outputs: Sequence[Node]) -> bool:
+    """False if they are made of continuous functions and switches alone, so that only a switch can make them jump."""
+    return any(at.varies and _is_nonlinear(at) and at.operation not in CONTINUOUS for at in behind(outputs))
 
 
 def _is_nonlinear(node: Node) -> bool:

@@ -145,4 +145,5 @@ class Layout:
     shifts_are_constant: bool
     has_jumps: bool
     equation_has_features: bool  # a right side holds a function that can be steep; see `enclosures`
+    equation_has_poles: bool  # with sensitivities or tangents, a right side may jump by a pole or a cut
     is_autonomous: bool

@@ -130,7 +130,8 @@ class Integration:
             if self.outcome not in (Outcome.STOPPED_BY_EVENT, Outcome.JUMPS) or time < solver.scanned:
                 self.outcome, self.culprit, solver.scanned = Outcome.OUTSIDE_TABLE, table, min(solver.scanned, time)
                 found.count = int((found.times[: found.count] <= time).sum())
-        if solver.control.stops_at_events and (jump := first_unannounced_jump(solver, first_new)) is not None:
+        may_jump = solver.control.stops_at_events and solver.system.equation_has_poles
+        if may_jump and (jump := first_unannounced_jump(solver, first_new, self.sampler)) is not None:
             self.outcome, solver.scanned = Outcome.UNANNOUNCED_JUMP, jump
             found.count = int((found.times[: found.count] <= jump).sum())
         events = self.collect_events()

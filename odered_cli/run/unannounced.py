@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from odered_cli.arrays import EPSILON, Array, Indices
 from odered_cli.model.tables import RUN_CONSTANTS
-from odered_cli.run.sampling import slots_at
-from odered_cli.solvers.core.dense_output import affordable_pieces
+from odered_cli.run.sampling import Sampler, slots_at
+from odered_cli.solvers.core.dense_output import affordable_pieces, sample
 from odered_cli.solvers.core.hidden import FRACTIONS, SAMPLES, Stretch, hidden_in
 from odered_cli.solvers.core.signals import NOISE_MARGIN
 from odered_cli.solvers.core.solver import Solver
@@ -43,15 +43,15 @@ class _Gaps(NamedTuple):
         return _Gaps._make(part[number] for part in self)
 
 
-def first_unannounced_jump(solver: Solver, first: int) -> float | None:
+def first_unannounced_jump(solver: Solver, first: int, sampler: Sampler) -> float | None:
     """The time of the earliest in the pieces from `first` on."""
     system, dense = solver.system, solver.dense
-    if system.copies == 1 or not system.equation_hidden.size or first >= dense.count:
+    if not system.equation_hidden.size or first >= dense.count:
         return None
     left, right = _suspect_intervals(solver, first)
     with np.errstate(all="ignore"):
         for at in range(0, len(left), batch := affordable_pieces(SAMPLES * system.slot_count, len(left)) or 1):
-            gaps = _largest_gaps(solver, left[at : at + batch], right[at : at + batch])
+            gaps = _largest_gaps(solver, left[at : at + batch], right[at : at + batch], sampler)
             for gap in map(gaps.entry, np.flatnonzero(gaps.size)):
                 jump = _magnified(solver, gap) if _may_hide_jump(solver, gap) else None
                 if jump and not _is_announced(solver, jump) and _moves(solver, jump):
@@ -92,17 +92,17 @@ def _magnified(solver: Solver, gap: _Gaps) -> _Gaps | None:
     return gap
 
 
-def _right_sides(solver: Solver, times: Array) -> tuple[Array, Array]:
+def _right_sides(solver: Solver, times: Array, sampler: Sampler = sample) -> tuple[Array, Array]:
     """Those of the first copy, and their rounding errors."""
     system, own = solver.system, per_copy(solver.system)
-    values = values_of(system.rights_with_noise, times, slots_at(solver, times), solver.constants)
+    values = values_of(system.rights_with_noise, times, slots_at(solver, times, sampler), solver.constants)
     return values[:own], NOISE_MARGIN * values[system.variables : system.variables + own]
 
 
-def _largest_gaps(solver: Solver, left: Array, right: Array) -> _Gaps:
+def _largest_gaps(solver: Solver, left: Array, right: Array, sampler: Sampler = sample) -> _Gaps:
     times = left[:, None] + (right - left)[:, None] * FRACTIONS
     times[:, -1] = right
-    values, noise = (part.reshape(-1, *times.shape) for part in _right_sides(solver, times.ravel()))
+    values, noise = (part.reshape(-1, *times.shape) for part in _right_sides(solver, times.ravel(), sampler))
     # The jump itself may be a 0/0, so a gap starts at the latest sample that has a value.
     latest = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(SAMPLES), 0), axis=2)
     changes = np.nan_to_num(np.diff(np.take_along_axis(values, latest, axis=2)), posinf=0.0, neginf=0.0)
