@@ -44,13 +44,16 @@ def allowed_error(solver: Solver, work: Workspace, column: int) -> float:
     dense, control, trial = solver.dense, solver.control, solver.dense.count
     before, step = dense.states[trial, column], dense.widths[trial]
     size = max(abs(before), abs(dense.states[trial + 1, column]))
+    rounding = 0.0
     if control.atol == 0:
         if before == 0 and is_first_motion(control, dense.edges[trial], step):
             last_slope = abs(work.slopes[work.tableau.end_stage, column])
             if abs(work.slopes[0, column]) < RISING * last_slope:  # then the later steps will dwarf this one
                 return step * last_slope + TINY
+            # No shorter step lessens the rounding of the stages, since the column shrinks with the step.
+            rounding = work.tableau.end_stage * EPSILON * abs(step * work.slopes[0, column])
         size = max(size, abs(step * work.slopes[0, column]))
-    return control.atol + control.rtol * size + work.floor[column] + TINY
+    return control.atol + control.rtol * size + work.floor[column] + rounding + TINY
 
 
 @inlined_kernel
