@@ -15,7 +15,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from odered_cli.problem.integrals.panels import EPSILON, Array, Flags, Indices, Panels, gauss_rule, joined
+from odered_cli.arrays import EPSILON, Array, Flags, Indices
+from odered_cli.problem.integrals.panels import Panels, gauss_rule, joined
 
 CRUDE_NODES, FINE_NODES = 16, 24
 EVEN_SAMPLES = 16  # for the enclosure; they follow the nodes, and the outer ones lie just inside the ends

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from odered_cli.arrays import EPSILON, Array, Flags
 from odered_cli.problem.integrals.adaptive import DOUBT_MARGIN, EVEN, Division, Integrals, Samples, Signal, integrate
-from odered_cli.problem.integrals.panels import EPSILON, Array, Flags, Panels
+from odered_cli.problem.integrals.panels import Panels
 from odered_cli.problem.language import syntax as s
 from odered_cli.problem.language.functions import FUNCTIONS, TRUTH, on_arrays
 from odered_cli.problem.language.traversal import children

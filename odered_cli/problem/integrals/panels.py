@@ -12,13 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from odered_cli.arrays import EPSILON, Array, Flags, Indices
 
-EPSILON = float(np.finfo(float).eps)
 GRADED_DEPTH = 3  # an end whose eighth of the range is still unresolved is taken to be singular
 WIDEST_LINEAR = 4.0  # the ratio of a panel's offsets, beyond which their logarithm is the variable
 NARROWEST = 1e-290  # the offsets within a narrower panel would underflow

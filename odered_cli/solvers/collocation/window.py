@@ -144,7 +144,6 @@ def new_window(solver: Solver) -> Window:
     system, terms = solver.system, solver.dense.series.shape[2]
     basis = make_basis(system.order_pairs, system.highest_slot_order + 1, terms)
     elements = new_elements(system, capacity_for(system), terms)
-    elements = new_elements(system, capacity_for(system), terms)
     peaks, sides = np.zeros((2, system.columns))
     return Window(basis, elements, np.zeros(system.variables), first_group_size(system), peaks, sides)
 
